@@ -1,0 +1,20 @@
+# Every library that the build needs. scripts/install-deps.sh names their Debian packages.
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+find_package(OpenSSL 3.0 REQUIRED)
+
+pkg_check_modules(GMP REQUIRED IMPORTED_TARGET gmp)
+pkg_check_modules(LIBEVENT REQUIRED IMPORTED_TARGET libevent_core libevent_extra libevent_pthreads)
+pkg_check_modules(NGHTTP2 REQUIRED IMPORTED_TARGET libnghttp2)
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+pkg_check_modules(YAML REQUIRED IMPORTED_TARGET yaml-0.1)
+pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET sqlite3)
+pkg_check_modules(LIBPQ REQUIRED IMPORTED_TARGET libpq)
+find_library(HTTP_PARSER_LIBRARY http_parser REQUIRED)
+
+option(AKMA_WITH_WOLFSSL "Build the wolfSSL binding if wolfSSL is installed" ON)
+if(AKMA_WITH_WOLFSSL)
+    pkg_check_modules(WOLFSSL IMPORTED_TARGET wolfssl)
+else()
+    set(WOLFSSL_FOUND FALSE)
+endif()

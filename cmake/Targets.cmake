@@ -1,0 +1,51 @@
+# Flags and layout that every target shares.
+include(GNUInstallDirs)
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+# The build tree has the shape of an install prefix (bin, lib, lib/ossl-modules), so one relative
+# path finds the provider and the libraries in both.
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${CMAKE_INSTALL_LIBDIR})
+set(AKMA_MODULE_DIR ${CMAKE_INSTALL_LIBDIR}/ossl-modules)
+
+add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wvla -Wstrict-prototypes
+    -Wmissing-prototypes -fstack-protector-strong -ffunction-sections -fdata-sections
+    -fmacro-prefix-map=${PROJECT_SOURCE_DIR}/= $<$<BOOL:${AKMA_WERROR}>:-Werror>)
+add_compile_definitions(_GNU_SOURCE OPENSSL_API_COMPAT=30000 OPENSSL_NO_DEPRECATED
+    AKMA_VERSION="${PROJECT_VERSION}" AKMA_LIBDIR="${CMAKE_INSTALL_LIBDIR}")
+add_link_options(LINKER:--as-needed,--gc-sections,-z,relro,-z,now)
+include_directories(${PROJECT_SOURCE_DIR})
+
+if(AKMA_SANITIZE)
+    add_compile_options(-fsanitize=${AKMA_SANITIZE} -fno-sanitize-recover=all
+        -fno-omit-frame-pointer)
+    add_link_options(-fsanitize=${AKMA_SANITIZE})
+elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
+    add_compile_options(-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2)
+endif()
+
+# akma_sources(VAR [EXCEPT dir...]): the C files in and below the current folder.
+function(akma_sources var)
+    cmake_parse_arguments(ARG "" "" EXCEPT ${ARGN})
+    file(GLOB_RECURSE files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.c)
+    foreach(name IN LISTS ARG_EXCEPT)
+        list(FILTER files EXCLUDE REGEX "^${name}(/|$)")
+    endforeach()
+    set(${var} ${files} PARENT_SCOPE)
+endfunction()
+
+# akma_program(NAME library...): a program from the current folder. All but main.c goes into
+# NAME-parts, which tests and fuzzers link too.
+function(akma_program name)
+    akma_sources(sources EXCEPT main.c)
+    add_library(${name}-parts STATIC ${sources})
+    target_link_libraries(${name}-parts PUBLIC ${ARGN})
+    add_executable(${name} main.c)
+    target_link_libraries(${name} PRIVATE ${name}-parts)
+    install(TARGETS ${name})
+endfunction()
