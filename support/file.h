@@ -1,0 +1,39 @@
+/* Whole files: bounded reads and durable writes. Errors name the path. */
+#ifndef AKMA_SUPPORT_FILE_H
+#define AKMA_SUPPORT_FILE_H
+
+#include <limits.h>
+#include <sys/types.h>
+
+#include "core/bytes.h"
+
+#define AKMA_FILE_SECRET 0600
+#define AKMA_FILE_PUBLIC 0644
+
+/* Appends the file to out. AKMA_E_NOT_FOUND if it is missing, AKMA_E_TOO_LONG past max_len. */
+AKMA_MUST_CHECK akma_status akma_file_read(akma_buf *out, const char *path, size_t max_len,
+                                           akma_error *err);
+
+/* After a crash, path holds the old content or the new. On success the new is on disk. */
+AKMA_MUST_CHECK akma_status akma_file_replace(const char *path, akma_bytes content, mode_t mode,
+                                              akma_error *err);
+
+/* The same, but AKMA_E_EXISTS if path is taken. Of several racing callers, one wins. */
+AKMA_MUST_CHECK akma_status akma_file_create(const char *path, akma_bytes content, mode_t mode,
+                                             akma_error *err);
+
+/* Makes the folder and any missing parents. */
+AKMA_MUST_CHECK akma_status akma_folder_make(const char *path, mode_t mode, akma_error *err);
+
+/* Waits for an exclusive lock on path, which it creates. Closing *fd releases it. */
+AKMA_MUST_CHECK akma_status akma_file_lock(int *fd, const char *path, akma_error *err);
+
+/* Formats a path; AKMA_E_TOO_LONG if it does not fit. */
+AKMA_PRINTF(3, 4)
+AKMA_MUST_CHECK akma_status akma_path(char out[PATH_MAX], akma_error *err, const char *format, ...);
+
+/* The absolute form of path, taken from the folder of the file `beside`. Neither need exist. */
+AKMA_MUST_CHECK akma_status akma_path_beside(char out[PATH_MAX], const char *beside,
+                                             const char *path, akma_error *err);
+
+#endif
