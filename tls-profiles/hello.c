@@ -1,0 +1,57 @@
+#include "tls-profiles/hello.h"
+
+#define VERSION_AND_RANDOM_LEN (2 + 32)
+#define HOST_NAME 0
+#define PSK_DHE_KE 1
+
+bool akma_hello_extension(akma_bytes hello, uint16_t type, akma_bytes *data)
+{
+    akma_reader in = akma_reader_of(hello);
+    akma_bytes fixed, session_id, suites, compression, extensions;
+    uint16_t found;
+
+    if (!akma_read_bytes(&in, VERSION_AND_RANDOM_LEN, &fixed) ||
+        !akma_read_vec8(&in, &session_id) || !akma_read_vec16(&in, &suites) ||
+        !akma_read_vec8(&in, &compression) || !akma_read_vec16(&in, &extensions))
+        return false;
+    in = akma_reader_of(extensions);
+    while (akma_read_u16(&in, &found) && akma_read_vec16(&in, data))
+        if (found == type)
+            return true;
+    return false;
+}
+
+bool akma_hello_server_name(akma_bytes data, akma_bytes *name)
+{
+    akma_reader in = akma_reader_of(data);
+    akma_bytes list;
+    uint8_t type;
+
+    if (!akma_read_vec16(&in, &list))
+        return false;
+    in = akma_reader_of(list);
+    return akma_read_u8(&in, &type) && type == HOST_NAME && akma_read_vec16(&in, name);
+}
+
+bool akma_hello_allows_key_exchange(akma_bytes data)
+{
+    akma_reader in = akma_reader_of(data);
+    akma_bytes modes;
+
+    return akma_read_vec8(&in, &modes) && memchr(modes.data, PSK_DHE_KE, modes.len) != NULL;
+}
+
+akma_reader akma_hello_identities(akma_bytes data)
+{
+    akma_reader in = akma_reader_of(data);
+    akma_bytes list;
+
+    return akma_read_vec16(&in, &list) ? akma_reader_of(list) : (akma_reader){0};
+}
+
+bool akma_hello_next_identity(akma_reader *list, akma_bytes *identity)
+{
+    uint32_t ticket_age;
+
+    return akma_read_vec16(list, identity) && akma_read_u32(list, &ticket_age);
+}
