@@ -2,7 +2,7 @@
 #ifndef AKMA_SUPPORT_CLI_H
 #define AKMA_SUPPORT_CLI_H
 
-#include "core/bytes.h"
+#include "support/names.h"
 
 typedef struct {
     const char *name;  /* without dashes; NULL ends a list */

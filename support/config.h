@@ -8,12 +8,13 @@
  *     const char *fqdn = akma_config_text(root, "fqdn", AKMA_REQUIRED, &err);
  *     uint64_t size = akma_config_uint(root, "cache.entries", 1000, 1, 1000000, &err);
  *
- * A NULL node has no keys. Results live until akma_config_free, which wipes them.
+ * A NULL node has no keys. Results live until akma_config_free, which wipes them. One thread at
+ * a time may read a file.
  */
 #ifndef AKMA_SUPPORT_CONFIG_H
 #define AKMA_SUPPORT_CONFIG_H
 
-#include "core/bytes.h"
+#include "support/names.h"
 
 #define AKMA_CONFIG_MAX_LEN (1024 * 1024)
 
@@ -21,9 +22,6 @@ typedef struct akma_config akma_config;
 
 /* As a fallback: an absent key is an error, and the result is "". */
 extern const char AKMA_REQUIRED[];
-
-/* A list of names that ends in NULL. */
-#define AKMA_NAMES(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 /* AKMA_E_NOT_FOUND if the file is missing. A key given twice is refused. */
 AKMA_MUST_CHECK akma_status akma_config_load(akma_config **root, const char *path, akma_error *err);
