@@ -58,6 +58,11 @@ bool akma_status_blames_client(akma_status status);
 /* Withdraws a lookup if it is pending. Call it on the lookup's own loop. */
 void akma_af_cancel(akma_af *af, akma_lookup *lookup);
 
+/* Posts JSON to another path of the AAnF that serves a_kid, on base. Only the log tells how that
+ * went. path is a constant string. */
+void akma_af_notify(akma_af *af, struct event_base *base, const char *a_kid, const char *path,
+                    akma_bytes json);
+
 /* Closes the connections to the AAnF that run on base. Call it after cancelling that loop's
  * lookups and before freeing the loop. */
 void akma_af_leave(akma_af *af, struct event_base *base);

@@ -25,8 +25,8 @@ typedef struct {
      * handshake outlives it. A server reads the socket through akma_handshake_recv alone. A
      * client for which akma_handshake_offers_psk accepts no certificate, and on TLS 1.2 lists only
      * PSK suites; any other client lists none. */
-    akma_stream *(*stream_new)(void *context, int fd, const char *name, akma_handshake *handshake,
-                               akma_error *err);
+    akma_status (*stream_new)(void *context, akma_stream **stream, int fd, const char *name,
+                              akma_handshake *handshake, akma_error *err);
     /* The suite that a TLS 1.2 server has chosen, in mid-handshake, if it is a PSK suite; or 0. */
     uint16_t (*psk_suite)(akma_stream *stream);
     akma_handshake_outcome (*outcome)(akma_stream *stream);

@@ -16,7 +16,7 @@ struct akma_stream;
 struct event_base;
 
 /* A key, and who holds it. Wipe it with OPENSSL_cleanse. */
-typedef struct {
+typedef struct akma_credential {
     akma_key key;
     char peer[AKMA_PEER_SIZE]; /* printable ASCII: a SUPI, a GPSI, an H-ID, "anonymous"... */
     akma_mode mode;

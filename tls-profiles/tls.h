@@ -3,7 +3,7 @@
 #define AKMA_TLS_PROFILES_TLS_H
 
 #include "core/crypto.h"
-#include "support/net/stream.h"
+#include "support/net/tls.h"
 #include "tls-profiles/psk.h"
 
 /* The values of --tls. */
@@ -22,11 +22,9 @@ typedef struct {
     bool server;
     const char *cert; /* PEM files: our own chain and key, or NULL */
     const char *key;
-    /* A client verifies the server against this PEM file; NULL is the system's roots. A server
-     * with one demands a certificate from each client that has no PSK. */
-    const char *ca;
-    bool client_cert_optional;
-    akma_bytes alpn; /* in wire form, most wanted first: "\x02h2\x08http/1.1" */
+    const char *ca;               /* whom we trust; for a client, NULL means the system's roots */
+    akma_client_cert client_cert; /* asked only of clients that have no PSK */
+    akma_http_version http;
     akma_tls_versions versions;
     const char *groups; /* "X25519:P-256", or NULL for the library's own */
     const char *suites; /* TLS 1.3 suites by name, or NULL: SHA-256 first */
@@ -50,19 +48,19 @@ void akma_endpoint_free(akma_endpoint *endpoint);
 /* Reads cert, key and ca again, for the connections to come. On failure the old ones stay. */
 AKMA_MUST_CHECK akma_status akma_endpoint_reload(akma_endpoint *endpoint, akma_error *err);
 
-/* Each makes a stream whose handshake is still to run. It owns fd; on failure (NULL) the caller
- * still does.
+/* Each makes a stream whose handshake is still to run, and which owns fd only on success.
  *
- * While a source looks for a key, the server's handshake is paused, and is woken on base. With no
- * base it blocks instead. */
-akma_stream *akma_endpoint_accept(akma_endpoint *endpoint, int fd, struct event_base *base,
-                                  akma_error *err);
+ * While a source looks for a key, a server's handshake is paused; with no stream->base it blocks.
+ * Once a client has proved a key, stream->credential is set. */
+AKMA_MUST_CHECK akma_status akma_endpoint_accept(akma_endpoint *endpoint, akma_stream **stream,
+                                                 int fd, akma_error *err);
 
 /* name is sent as SNI unless it is an address. With no offer, the server's certificate must be
  * valid for name. With one, the server must prove that key: if it answers with a certificate or
  * an alert, or hangs up, the handshake fails with AKMA_E_WRONG_KEY. */
-akma_stream *akma_endpoint_connect(akma_endpoint *endpoint, int fd, const char *name,
-                                   const akma_psk_offer *offer, akma_error *err);
+AKMA_MUST_CHECK akma_status akma_endpoint_connect(akma_endpoint *endpoint, akma_stream **stream,
+                                                  int fd, const char *name,
+                                                  const akma_psk_offer *offer, akma_error *err);
 
 /* For a server's stream whose handshake has finished on a key of this source: the answered
  * lookup, with its identity, credential and state. Otherwise NULL, for any stream. */
