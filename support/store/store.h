@@ -1,0 +1,144 @@
+/* Durable state behind one SQL interface: a SQLite file, or PostgreSQL shared by many instances.
+ *
+ * Write SQL that both engines take: the types TEXT, BIGINT and BYTEA; parameters $1, $2;
+ * ON CONFLICT and RETURNING. A write that returned AKMA_OK survives a crash. Any thread may use a
+ * store, but calls block: keep them off an event loop, reads apart if akma_store_is_local.
+ *
+ * Failures: AKMA_E_EXISTS breaks a unique key; AKMA_E_UNAVAILABLE is worth a later try, and a
+ * write may or may not have happened; AKMA_E_STORE is anything else. No message holds a value.
+ */
+#ifndef AKMA_SUPPORT_STORE_STORE_H
+#define AKMA_SUPPORT_STORE_STORE_H
+
+#include "core/crypto.h"
+#include "support/cli.h"
+#include "support/config.h"
+
+#define AKMA_STORE_MAX_COLUMNS 16
+
+typedef struct akma_store akma_store;
+
+/* Opens or makes the store that the setting `store` below root names: `store: {url, key}`, or
+ * `store: URL`. The URL is a file's path or postgresql://...; fallback_url serves if it is absent.
+ * The key file (store.key) is made along with a new store. crypto must outlive the store. */
+AKMA_MUST_CHECK akma_status akma_store_open(akma_store **store, const akma_crypto *crypto,
+                                            const akma_config *root, const char *fallback_url,
+                                            akma_error *err);
+void akma_store_close(akma_store *store);
+
+/* Whether reads never wait for a lock or the network. */
+bool akma_store_is_local(const akma_store *store);
+
+/* One module's tables. Each step is a script that leads from one version to the next: append new
+ * ones, and never edit one that was released. */
+typedef struct {
+    const char *name;
+    const char *const *steps; /* ends in NULL: AKMA_NAMES("CREATE TABLE ...; CREATE INDEX ...") */
+} akma_schema;
+
+/* Applies the steps that the store lacks. AKMA_E_UNSUPPORTED if it holds a newer version. */
+AKMA_MUST_CHECK akma_status akma_store_migrate(akma_store *store, const akma_schema *schema,
+                                               akma_error *err);
+
+typedef enum {
+    AKMA_SQL_NULL,
+    AKMA_SQL_INT,
+    AKMA_SQL_TEXT,
+    AKMA_SQL_BYTES
+} akma_sql_type;
+
+typedef struct {
+    akma_sql_type type;
+    int64_t number;
+    akma_bytes bytes;
+} akma_value;
+
+static inline akma_value akma_sql_int(int64_t number)
+{
+    return (akma_value){.type = AKMA_SQL_INT, .number = number};
+}
+
+/* UTF-8, or NULL for SQL's NULL. */
+static inline akma_value akma_sql_text(const char *text)
+{
+    return text != NULL ? (akma_value){.type = AKMA_SQL_TEXT, .bytes = akma_text(text)}
+                        : (akma_value){.type = AKMA_SQL_NULL};
+}
+
+static inline akma_value akma_sql_bytes(akma_bytes bytes)
+{
+    return (akma_value){.type = AKMA_SQL_BYTES, .bytes = bytes};
+}
+
+/* A statement and its parameters: AKMA_SQL("... WHERE id = $1", akma_sql_text(id)). Each text is
+ * prepared once and kept, so it must never hold a value. */
+typedef struct {
+    const char *text;
+    const akma_value *values;
+    size_t count;
+} akma_sql;
+
+#define AKMA_SQL(text, ...)                                \
+    ((akma_sql){(text), (const akma_value[]){__VA_ARGS__}, \
+                sizeof((const akma_value[]){__VA_ARGS__}) / sizeof(akma_value)})
+#define AKMA_SQL_PLAIN(text) ((akma_sql){(text), NULL, 0})
+
+/* Start it as {0}. Read row.at[i].number, row.at[i].bytes, or akma_row_text. */
+typedef struct {
+    akma_value at[AKMA_STORE_MAX_COLUMNS];
+    size_t count;
+    akma_buf storage;
+} akma_row;
+
+/* A text column as a C string; NULL for any other type. */
+const char *akma_row_text(const akma_row *row, size_t column);
+void akma_row_free(akma_row *row);
+
+/* Runs a statement. changed, unless NULL, gets the number of rows that it wrote. */
+AKMA_MUST_CHECK akma_status akma_store_run(akma_store *store, akma_sql sql, uint64_t *changed,
+                                           akma_error *err);
+
+/* Runs a statement and keeps its first row. AKMA_E_NOT_FOUND if it has none. */
+AKMA_MUST_CHECK akma_status akma_store_get(akma_store *store, akma_sql sql, akma_row *row,
+                                           akma_error *err);
+
+/* Streams the rows to visit, which must not use this store's connection. A failure of visit ends
+ * the walk and is returned. */
+typedef akma_status akma_row_fn(const akma_row *row, void *arg, akma_error *err);
+AKMA_MUST_CHECK akma_status akma_store_each(akma_store *store, akma_sql sql, akma_row_fn *visit,
+                                            void *arg, akma_error *err);
+
+/* Work on one connection: it uses `held` in place of the store, on this thread alone. */
+typedef akma_status akma_store_fn(akma_store *held, void *arg, akma_error *err);
+
+/* Runs work as if alone, and keeps all of its writes if it returns AKMA_OK, else none. After a
+ * clash with another instance work runs again, so it has no other effect that cannot be repeated.
+ * It returns any failure of a statement at once: to go on past a duplicate, use ON CONFLICT.
+ * Within a transaction, this joins it. */
+AKMA_MUST_CHECK akma_status akma_store_transact(akma_store *store, akma_store_fn *work, void *arg,
+                                                akma_error *err);
+
+/* Runs work once, on a connection of its own with no time limit and no transaction: for bulk
+ * loads. Its temporary tables end with it. */
+AKMA_MUST_CHECK akma_status akma_store_session(akma_store *store, akma_store_fn *work, void *arg,
+                                               akma_error *err);
+
+/* Sealed columns. Appends a secret, encrypted under the store's key, to out. It opens only with
+ * the same label ("table.column") and owner (the row's key), so it cannot be moved to another
+ * row. Neither call touches the database. */
+AKMA_MUST_CHECK akma_status akma_store_seal(const akma_store *store, akma_buf *out,
+                                            const char *label, akma_bytes owner, akma_bytes secret,
+                                            akma_error *err);
+/* AKMA_E_BAD_MAC if anything was changed. */
+AKMA_MUST_CHECK akma_status akma_store_unseal(const akma_store *store, akma_buf *out,
+                                              const char *label, akma_bytes owner,
+                                              akma_bytes sealed, akma_error *err);
+
+/* A random key by name, made at first use and the same for every instance ever after. */
+AKMA_MUST_CHECK akma_status akma_store_secret(akma_store *store, const char *name, akma_key *secret,
+                                              akma_error *err);
+
+/* The command `store -c FILE copy URL`, for a program's table of modules. */
+extern const akma_cli akma_store_cli;
+
+#endif
