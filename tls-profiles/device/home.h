@@ -1,0 +1,22 @@
+/* The device's line to its home network: JSON over certificate TLS, to the first address in
+ * `home_network.url` that answers. */
+#ifndef AKMA_TLS_PROFILES_DEVICE_HOME_H
+#define AKMA_TLS_PROFILES_DEVICE_HOME_H
+
+#include "support/json.h"
+#include "tls-profiles/device/device.h"
+
+typedef struct akma_home akma_home;
+
+/* Touches no network yet. device must outlive the result. */
+AKMA_MUST_CHECK akma_status akma_home_new(akma_home **home, const akma_device *device,
+                                          akma_error *err);
+void akma_home_free(akma_home *home);
+
+/* Posts body, and releases it; NULL, as from a failed json_pack, is an error. On 2xx sets *reply.
+ * A refusal is AKMA_E_FORBIDDEN, _NOT_FOUND, _UNSUPPORTED, _RATE_LIMITED or _MALFORMED, in the
+ * network's own words. An address that is down or answers 5xx passes the request to the next. */
+AKMA_MUST_CHECK akma_status akma_home_post(akma_home *home, const char *path, json_t *body,
+                                           json_t **reply, akma_error *err);
+
+#endif
