@@ -119,9 +119,17 @@ AKMA_MUST_CHECK akma_status akma_store_transact(akma_store *store, akma_store_fn
                                                 akma_error *err);
 
 /* Runs work once, on a connection of its own with no time limit and no transaction: for bulk
- * loads. Its temporary tables end with it. */
+ * loads. Its temporary tables end with it. The transactions of sessions take turns, so a long one
+ * never has to start again; but each statement in one may see what others have just written. */
 AKMA_MUST_CHECK akma_status akma_store_session(akma_store *store, akma_store_fn *work, void *arg,
                                                akma_error *err);
+
+/* A session that is one transaction. */
+AKMA_MUST_CHECK akma_status akma_store_maintain(akma_store *store, akma_store_fn *work, void *arg,
+                                                akma_error *err);
+
+/* Runs statements that have no parameters, and keeps none prepared. */
+AKMA_MUST_CHECK akma_status akma_store_script(akma_store *store, const char *text, akma_error *err);
 
 /* Sealed columns. Appends a secret, encrypted under the store's key, to out. It opens only with
  * the same label ("table.column") and owner (the row's key), so it cannot be moved to another
@@ -133,6 +141,10 @@ AKMA_MUST_CHECK akma_status akma_store_seal(const akma_store *store, akma_buf *o
 AKMA_MUST_CHECK akma_status akma_store_unseal(const akma_store *store, akma_buf *out,
                                               const char *label, akma_bytes owner,
                                               akma_bytes sealed, akma_error *err);
+/* The same for a secret of exactly len octets. */
+AKMA_MUST_CHECK akma_status akma_store_unseal_into(const akma_store *store, void *out, size_t len,
+                                                   const char *label, akma_bytes owner,
+                                                   akma_bytes sealed, akma_error *err);
 
 /* A random key by name, made at first use and the same for every instance ever after. */
 AKMA_MUST_CHECK akma_status akma_store_secret(akma_store *store, const char *name, akma_key *secret,

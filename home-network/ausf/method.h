@@ -1,0 +1,50 @@
+/* Methods of primary authentication, as docs/attach.md carries them. */
+#ifndef AKMA_HOME_NETWORK_AUSF_METHOD_H
+#define AKMA_HOME_NETWORK_AUSF_METHOD_H
+
+#include "home-network/call.h"
+#include "home-network/udm/udm.h"
+
+#define AKMA_AUTH_STATE_MAX 2048
+
+typedef struct {
+    akma_supi supi;
+    char snn[AKMA_SNN_SIZE];
+    akma_plmn plmn; /* for the A-KID; each is empty for the home network's own */
+    char rid[AKMA_RID_SIZE];
+    akma_key k_ausf;
+    /* Of the challenge that was answered; each succeeds once, and never after a later one. A
+     * method with no sequence numbers gives 0, and must refuse a replay by itself. */
+    uint64_t sqn;
+} akma_auth_result;
+
+/* One authentication, as a step sees it. The AUSF wipes it. */
+typedef struct {
+    akma_auth_result result; /* kept between steps; a method sets k_ausf and sqn */
+    akma_buf state;          /* the method's own, kept between steps */
+    bool succeeded;          /* set it once the device has proved its SIM */
+} akma_auth;
+
+/* Each step adds its members to call->reply, and call->state is its module's. The device holds the
+ * sealed state, so it can repeat any step until one succeeds: allow no guess at a short secret. */
+typedef struct {
+    const char *auth_type;
+    akma_status (*start)(akma_hn_call *call, akma_auth *auth);
+    akma_status (*next)(akma_hn_call *call, akma_auth *auth);
+} akma_auth_method;
+
+/* The pieces below also serve a method with routes of its own. Where the device is at fault, they
+ * have refused the call. */
+
+/* Sets supi, snn, plmn and rid from the body's supiOrSuci and servingNetworkName. */
+AKMA_MUST_CHECK akma_status akma_ausf_identify(akma_hn_call *call, akma_auth_result *result);
+
+/* akma_udm_challenge for result->supi, which sets result->sqn. resync may be NULL. */
+AKMA_MUST_CHECK akma_status akma_ausf_challenge(akma_hn_call *call, akma_auth_result *result,
+                                                const akma_resync *resync, akma_aka_vector *vector);
+
+/* Replaces the subscriber's AKMA context with one from K_AUSF, durably, and adds authResult, aKId
+ * and expiry to the reply. */
+AKMA_MUST_CHECK akma_status akma_ausf_succeed(akma_hn_call *call, const akma_auth_result *result);
+
+#endif

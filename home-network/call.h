@@ -1,0 +1,54 @@
+/* A POST of JSON to the home network. Its handler is a plain function that may block: the caller
+ * has been checked and the body parsed, and it runs off the event loop. */
+#ifndef AKMA_HOME_NETWORK_CALL_H
+#define AKMA_HOME_NETWORK_CALL_H
+
+#include "home-network/hn.h"
+#include "support/json.h"
+
+typedef struct {
+    const akma_hn *hn;
+    void *state; /* of the route's module */
+    const json_t *body;
+    akma_af_id af_id; /* on a route for AFs: the body's afId, which is the caller's own */
+
+    int status;        /* starts as 200 */
+    json_t *reply;     /* starts as an empty object; not sent with 204 */
+    const char *cause; /* set by akma_hn_refuse */
+    akma_error err;
+} akma_hn_call;
+
+typedef enum {
+    AKMA_HN_FOR_AUSF,  /* a certificate listed in hn.yaml */
+    AKMA_HN_FOR_AFS,   /* a certificate that names the FQDN in the body's afId */
+    AKMA_HN_FOR_ANYONE /* devices. They have threads of their own, and cannot hold up the rest */
+} akma_hn_access;
+
+typedef struct {
+    const char *path; /* NULL ends a list */
+    akma_hn_access access;
+    /* A failure that is no refusal is logged from call->err, and the caller gets 503 for
+     * AKMA_E_UNAVAILABLE and 500 for any other. */
+    akma_status (*handle)(akma_hn_call *call);
+    bool quick; /* only reads the store, so with a local one it runs on the loop */
+    /* Or NULL. Refuses an AF that asks under another's afId, in place of the usual refusal. */
+    akma_status (*refuse_stranger)(akma_hn_call *call);
+} akma_hn_route;
+
+/* Answers with a problem, whose detail the caller sees. Returns AKMA_E_FORBIDDEN. */
+AKMA_PRINTF(4, 5)
+akma_status akma_hn_refuse(akma_hn_call *call, int status, const char *cause, const char *format,
+                           ...);
+
+/* Mandatory members of the body, or of an object within it. A failure has refused the call. */
+AKMA_MUST_CHECK akma_status akma_hn_text(akma_hn_call *call, const json_t *object, const char *name,
+                                         const char **text);
+AKMA_MUST_CHECK akma_status akma_hn_hex(akma_hn_call *call, const json_t *object, const char *name,
+                                        uint8_t *out, size_t len);
+/* Refuses a member that is present but wrong: "NAME must be EXPECTED". */
+akma_status akma_hn_incorrect(akma_hn_call *call, const char *name, const char *expected);
+
+/* Adds a member to the reply, and takes value. */
+AKMA_MUST_CHECK akma_status akma_hn_put(akma_hn_call *call, const char *name, json_t *value);
+
+#endif

@@ -1,0 +1,190 @@
+/* The embedded engine: one file in write-ahead mode, so that readers never wait for a writer. */
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <sqlite3.h>
+
+#include "support/file.h"
+#include "support/store/engine.h"
+
+static akma_status failure(akma_connection *db, int code, akma_error *err)
+{
+    const char *path = sqlite3_db_filename(db->handle, "main");
+    const char *cause = sqlite3_errmsg(db->handle);
+    if (code == SQLITE_CONSTRAINT_PRIMARYKEY || code == SQLITE_CONSTRAINT_UNIQUE)
+        return AKMA_FAIL(err, AKMA_E_EXISTS, "%s: %s", path, cause);
+    switch (code & 0xff) {
+    case SQLITE_BUSY:
+    case SQLITE_LOCKED:
+        return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s is busy with another writer; try again",
+                         path);
+    case SQLITE_FULL:
+    case SQLITE_IOERR:
+        return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s: %s; check for free space on its disk", path,
+                         cause);
+    default:
+        return AKMA_FAIL(err, AKMA_E_STORE, "%s: %s", path, cause);
+    }
+}
+
+static akma_status script(akma_connection *db, const char *text, akma_error *err)
+{
+    /* Some failures, a full disk among them, have rolled back already. */
+    if (strcmp(text, "ROLLBACK") == 0 && sqlite3_get_autocommit(db->handle))
+        return AKMA_OK;
+    int code = sqlite3_exec(db->handle, text, NULL, NULL, NULL);
+    return code == SQLITE_OK ? AKMA_OK : failure(db, code, err);
+}
+
+/* Switching a new file to write-ahead mode does not wait for a process that does the same. */
+static akma_status use_write_ahead_log(akma_connection *db, akma_error *err)
+{
+    int code = SQLITE_BUSY;
+    for (int waited = 0; waited < AKMA_STORE_TIMEOUT_MS; waited += sqlite3_sleep(10)) {
+        code = sqlite3_exec(db->handle, "PRAGMA journal_mode = WAL", NULL, NULL, NULL);
+        if ((code & 0xff) != SQLITE_BUSY)
+            break;
+    }
+    return code == SQLITE_OK ? AKMA_OK : failure(db, code, err);
+}
+
+static akma_status connect_file(akma_connection *db, const char *path, akma_error *err)
+{
+    /* SQLite would make the file readable by all. It is not opened here, because closing any
+     * descriptor of a file drops the locks that this process's other connections hold on it. */
+    if (mknod(path, S_IFREG | AKMA_FILE_SECRET, 0) != 0 && errno != EEXIST)
+        return AKMA_FAIL(err, AKMA_E_STORE, "cannot make the store %s: %s", path, strerror(errno));
+
+    sqlite3 *handle = NULL;
+    int code = sqlite3_open_v2(
+        path, &handle, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_EXRESCODE, NULL);
+    db->handle = handle;
+    if (code != SQLITE_OK)
+        return AKMA_FAIL(err, AKMA_E_STORE, "cannot open the store %s: %s", path,
+                         sqlite3_errstr(code));
+    sqlite3_busy_timeout(handle, db->patient ? INT_MAX : AKMA_STORE_TIMEOUT_MS);
+    akma_status st = use_write_ahead_log(db, err);
+    if (st == AKMA_OK)
+        st = script(db,
+                    "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;"
+                    "PRAGMA trusted_schema = OFF; PRAGMA journal_size_limit = 67108864",
+                    err);
+    return st;
+}
+
+static void disconnect(akma_connection *db)
+{
+    for (size_t i = 0; i < db->prepared_count; i++)
+        sqlite3_finalize(db->prepared[i].handle);
+    sqlite3_close(db->handle);
+}
+
+static bool is_alive(akma_connection *db)
+{
+    (void)db;
+    return true;
+}
+
+static akma_status prepare(akma_connection *db, const char *text, void **handle, akma_error *err)
+{
+    /* SQLite numbers $2 and $1 in the order in which they appear; ?2 is always the second. */
+    akma_buf numbered = {0};
+    akma_put_bytes(&numbered, akma_text(text));
+    if (numbered.status != AKMA_OK)
+        return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
+    bool quoted = false;
+    for (size_t i = 0; i < numbered.len; i++) {
+        quoted ^= text[i] == '\'';
+        if (text[i] == '$' && !quoted)
+            numbered.data[i] = '?';
+    }
+    sqlite3_stmt *statement = NULL;
+    int code = sqlite3_prepare_v3(db->handle, akma_buf_text(&numbered), -1,
+                                  SQLITE_PREPARE_PERSISTENT, &statement, NULL);
+    akma_buf_free(&numbered);
+    *handle = statement;
+    return code == SQLITE_OK ? AKMA_OK : failure(db, code, err);
+}
+
+static int bind_value(sqlite3_stmt *statement, int index, const akma_value *value)
+{
+    /* A null pointer would be bound as NULL, where an empty string is meant. */
+    const void *data = value->bytes.len > 0 ? (const void *)value->bytes.data : "";
+    switch (value->type) {
+    case AKMA_SQL_INT:
+        return sqlite3_bind_int64(statement, index, value->number);
+    case AKMA_SQL_TEXT:
+        return sqlite3_bind_text64(statement, index, data, value->bytes.len, SQLITE_STATIC,
+                                   SQLITE_UTF8);
+    case AKMA_SQL_BYTES:
+        return sqlite3_bind_blob64(statement, index, data, value->bytes.len, SQLITE_STATIC);
+    default:
+        return sqlite3_bind_null(statement, index);
+    }
+}
+
+static akma_value column_value(sqlite3_stmt *statement, int index)
+{
+    akma_value value = {0};
+    switch (sqlite3_column_type(statement, index)) {
+    case SQLITE_INTEGER:
+        return akma_sql_int(sqlite3_column_int64(statement, index));
+    case SQLITE_TEXT:
+        value = (akma_value){AKMA_SQL_TEXT, 0, {sqlite3_column_text(statement, index), 0}};
+        break;
+    case SQLITE_BLOB:
+        value = (akma_value){AKMA_SQL_BYTES, 0, {sqlite3_column_blob(statement, index), 0}};
+        break;
+    default:
+        return value;
+    }
+    value.bytes.len = (size_t)sqlite3_column_bytes(statement, index);
+    return value;
+}
+
+static akma_status visit_row(sqlite3_stmt *statement, akma_outcome outcome, akma_error *err)
+{
+    akma_row row = {.count = (size_t)sqlite3_column_count(statement)};
+    if (row.count > AKMA_STORE_MAX_COLUMNS)
+        return AKMA_FAIL(err, AKMA_E_STORE, "a row has too many columns");
+    for (size_t i = 0; i < row.count; i++)
+        row.at[i] = column_value(statement, (int)i);
+    return outcome.visit(&row, outcome.arg, err);
+}
+
+static akma_status execute(akma_connection *db, void *handle, akma_sql sql, akma_outcome outcome,
+                           akma_error *err)
+{
+    sqlite3_stmt *statement = handle;
+    akma_status st = AKMA_OK;
+    int code = SQLITE_OK;
+    if (sql.count != (size_t)sqlite3_bind_parameter_count(statement))
+        return AKMA_FAIL(err, AKMA_E_STORE, "a statement has the wrong number of parameters");
+    for (size_t i = 0; i < sql.count && code == SQLITE_OK; i++)
+        code = bind_value(statement, (int)i + 1, &sql.values[i]);
+    while (st == AKMA_OK && (code == SQLITE_OK || code == SQLITE_ROW)) {
+        code = sqlite3_step(statement);
+        if (code == SQLITE_ROW && outcome.visit != NULL)
+            st = visit_row(statement, outcome, err);
+    }
+    if (st == AKMA_OK && code != SQLITE_DONE)
+        st = failure(db, code, err);
+    if (st == AKMA_OK && outcome.changed != NULL)
+        *outcome.changed = (uint64_t)sqlite3_changes64(db->handle);
+    sqlite3_reset(statement);
+    sqlite3_clear_bindings(statement);
+    return st;
+}
+
+const akma_engine akma_engine_sqlite = {
+    .begin = "BEGIN IMMEDIATE",
+    .begin_in_turn = "BEGIN IMMEDIATE",
+    .connect = connect_file,
+    .disconnect = disconnect,
+    .is_alive = is_alive,
+    .script = script,
+    .prepare = prepare,
+    .execute = execute,
+};
