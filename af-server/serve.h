@@ -1,0 +1,9 @@
+/* The command `serve`: puts the service together from af.yaml and its modules, and runs it. */
+#ifndef AKMA_AF_SERVER_SERVE_H
+#define AKMA_AF_SERVER_SERVE_H
+
+#include "support/cli.h"
+
+extern const akma_cli akma_site_serve_cli;
+
+#endif
