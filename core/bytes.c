@@ -22,6 +22,17 @@ bool akma_bytes_skip(akma_bytes *in, const char *prefix)
     return true;
 }
 
+bool akma_bytes_split(akma_bytes *in, char separator, akma_bytes *head)
+{
+    const uint8_t *at = in->len > 0 ? memchr(in->data, separator, in->len) : NULL;
+
+    if (at == NULL)
+        return false;
+    *head = AKMA_BYTES(in->data, (size_t)(at - in->data));
+    *in = AKMA_BYTES(at + 1, in->len - head->len - 1);
+    return true;
+}
+
 akma_status akma_copy_text(char *out, size_t out_size, akma_bytes in)
 {
     if (out_size > 0)

@@ -42,6 +42,10 @@ bool akma_bytes_equal(akma_bytes a, akma_bytes b);
 /* If in starts with prefix, drops it and returns true. Not for secrets. */
 bool akma_bytes_skip(akma_bytes *in, const char *prefix);
 
+/* If in holds separator, moves what precedes the first one to head, leaves what follows it in in,
+ * and returns true. Not for secrets. */
+AKMA_MUST_CHECK bool akma_bytes_split(akma_bytes *in, char separator, akma_bytes *head);
+
 /* Copies in to out as a C string. Refuses what does not fit (AKMA_E_TOO_LONG) or holds a NUL
  * (AKMA_E_MALFORMED), and out is then empty. */
 AKMA_MUST_CHECK akma_status akma_copy_text(char *out, size_t out_size, akma_bytes in);
