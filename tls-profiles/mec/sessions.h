@@ -101,8 +101,8 @@ AKMA_MUST_CHECK akma_status akma_sessions_release(akma_sessions *table, akma_gra
 
 /* Upkeep */
 
-/* Thaws and expires what is due. Then, outside the lock, reports each session that is STOPPED, for
- * the application to run, or newly GONE, for it to drop. */
+/* Thaws and expires what is due. Then, outside the lock, reports each session with a step to take:
+ * those that are STAGED or STOPPED, and those that are newly GONE. */
 void akma_sessions_sweep(akma_sessions *table, int64_t now,
                          void (*report)(void *arg, const akma_grant *session, akma_phase phase),
                          void *arg);
@@ -125,7 +125,8 @@ typedef struct {
 /* Leaves the order with each of the user's live sessions, and returns how many there are. */
 size_t akma_sessions_order(akma_sessions *table, const char *user, const akma_order *order);
 
-/* Takes the session's order, if it has one. If not, waiter is woken when one comes. */
+/* Takes the session's order, if it has one. If not, waiter, unless NULL, is woken when one comes.
+ */
 bool akma_sessions_await(akma_sessions *table, akma_order *order, const akma_session_id *id,
                          const akma_waiter *waiter);
 /* After this the table no longer refers to waiter. */

@@ -21,7 +21,8 @@ static void tend(akma_record *record, int64_t now, akma_buf *chores)
         akma_record_enter(record, AKMA_PHASE_GONE);
     else if (record->phase == AKMA_PHASE_FROZEN && now > record->thaw_at)
         akma_record_enter(record, AKMA_PHASE_STOPPED);
-    if (record->phase == AKMA_PHASE_GONE || record->phase == AKMA_PHASE_STOPPED) {
+    if (record->phase == AKMA_PHASE_GONE || record->phase == AKMA_PHASE_STAGED ||
+        record->phase == AKMA_PHASE_STOPPED) {
         chore due = {.phase = record->phase};
         akma_record_describe(record, &due.session);
         akma_put_bytes(chores, AKMA_BYTES(&due, sizeof due));
@@ -86,7 +87,8 @@ bool akma_sessions_await(akma_sessions *table, akma_order *order, const akma_ses
     if (record != NULL) {
         *order = record->order;
         record->order = (akma_order){0};
-        record->waiter = waiter;
+        if (waiter != NULL)
+            record->waiter = waiter;
     }
     pthread_mutex_unlock(&table->lock);
     return order->target[0] != '\0';

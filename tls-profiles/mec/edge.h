@@ -1,0 +1,62 @@
+/* An edge server: lets devices in by protocol 5C, and hands their sessions over by protocol 5D,
+ * push and pull. It carries out what sessions.h decides, on the loops of a server, and knows
+ * neither TLS library. */
+#ifndef AKMA_TLS_PROFILES_MEC_EDGE_H
+#define AKMA_TLS_PROFILES_MEC_EDGE_H
+
+#include "core/mec/message.h"
+#include "tls-profiles/mec/peers.h"
+#include "tls-profiles/psk.h"
+
+/* The keys of the section `mec` that akma_edge_new reads. */
+#define AKMA_EDGE_KEYS AKMA_PEERS_KEYS, "max_sessions"
+
+typedef enum {
+    AKMA_APP_RUN,    /* serve the session; one that it does not hold is new */
+    AKMA_APP_FREEZE, /* stop serving it, keep its state, and answer with a copy */
+    AKMA_APP_LOAD,   /* hold this state in place of any other, and do not serve it yet */
+    AKMA_APP_DROP    /* forget it */
+} akma_app_step;
+
+/* Whatever keeps the sessions' state. Steps come from any loop and may be repeated. If it has
+ * several loops, or answers later, it must refuse a step with a lower epoch than it has seen. */
+typedef struct {
+    void *self;
+    /* Runs the sequel once, on base, at once or later. */
+    void (*step)(void *self, struct event_base *base, akma_app_step step, const akma_grant *session,
+                 akma_bytes state, akma_sequel sequel);
+    /* Or NULL. A session has come from session->pass.source. */
+    void (*arrived)(void *self, struct event_base *base, const akma_grant *session);
+} akma_app;
+
+typedef struct akma_edge akma_edge;
+
+/* Reads af.yaml and opens the port for peers. All arguments but root must outlive the edge. */
+AKMA_MUST_CHECK akma_status akma_edge_new(akma_edge **edge, const akma_crypto *crypto,
+                                          const akma_config *root, akma_server *server,
+                                          const akma_app *app, akma_error *err);
+void akma_edge_free(akma_edge *edge);
+
+/* For the server's hooks of the same names. */
+AKMA_MUST_CHECK akma_status akma_edge_start(akma_edge *edge, akma_loop *loop, akma_error *err);
+void akma_edge_stop(akma_edge *edge);
+
+const char *akma_edge_name(const akma_edge *edge);
+akma_peers *akma_edge_peers(const akma_edge *edge);
+
+/* For the port that devices use. The routes take the edge as their argument. */
+const akma_psk_source *akma_edge_source(const akma_edge *edge);
+/* For anyone who has checked this server's certificate. */
+extern const akma_route akma_edge_open_routes[];
+/* For requests that akma_edge_admit has let through. */
+extern const akma_route akma_edge_session_routes[];
+
+/* The session that the request's connection has a key for, or NULL. Its epoch is as of the last
+ * request admitted. */
+const akma_grant *akma_edge_session(const akma_edge *edge, const akma_request *request);
+
+/* For every request that has a session. Runs next once the session is live here, which may mean
+ * fetching its state; or refuses the request and closes its connection. */
+void akma_edge_admit(akma_edge *edge, akma_request *request, akma_handler *next, void *arg);
+
+#endif
