@@ -6,6 +6,8 @@
 #include "support/http/message.h"
 #include "tls-profiles/ue.h"
 
+#define AKMA_PROFILE1_CNONCE_LEN 16
+
 /* Set the first three members, which are borrowed, and leave the rest zero. */
 typedef struct {
     const akma_crypto *crypto;
@@ -15,9 +17,11 @@ typedef struct {
     akma_digest challenge; /* its nonce is NULL until one has been accepted */
     akma_buf next_nonce;
     uint32_t count;
-    akma_digest answer; /* the last one sent */
+    char nc[sizeof "00000001"]; /* of the last answer */
+    char cnonce[AKMA_HEX_SIZE(AKMA_PROFILE1_CNONCE_LEN)];
 } akma_profile1_client;
 
+/* Forgets the challenge, and keeps those three. */
 void akma_profile1_client_free(akma_profile1_client *client);
 
 /* Takes the strongest AKMA challenge among the headers of a 401.
@@ -35,13 +39,13 @@ AKMA_MUST_CHECK akma_status akma_profile1_answer(akma_profile1_client *client, a
                                                  const akma_ue_key *key, const akma_call *call,
                                                  akma_error *err);
 
-/* Whether the last answer used auth-int, so that the server's proof covers the reply's body. */
+/* Whether the challenge demands auth-int, so that the server's proof covers the reply's body. */
 bool akma_profile1_needs_body(const akma_profile1_client *client);
 
 /* Checks that the reply to the last answer proves the key (RFC 7616 3.5), and takes its nextnonce.
  * AKMA_E_NOT_FOUND without rspauth; AKMA_E_BAD_MAC for a wrong one. */
 AKMA_MUST_CHECK akma_status akma_profile1_verify(akma_profile1_client *client,
-                                                 const akma_ue_key *key,
+                                                 const akma_ue_key *key, const akma_call *call,
                                                  const akma_response *response, akma_error *err);
 
 #endif

@@ -45,9 +45,10 @@ typedef struct {
     int64_t expiry;   /* or 0 if the network named none */
 } akma_ue_context;
 
-/* The newest context: a look at the file notices each attach, by any process. One that can no
- * longer be read for want of permission stays as it was loaded. AKMA_E_NOT_FOUND before the first
- * attach. */
+bool akma_ue_has_expired(const akma_ue_context *context);
+
+/* The newest context, whichever process attached. One that is now out of reach, as after a change
+ * of user or of root folder, stays as it was loaded. AKMA_E_NOT_FOUND before the first attach. */
 AKMA_MUST_CHECK akma_status akma_ue_context_of(akma_ue *ue, akma_ue_context *context,
                                                akma_error *err);
 

@@ -22,6 +22,8 @@ typedef struct {
     const akma_ue_get_mode *get_mode;
 } akma_ue_module;
 
+#define AKMA_UE_MAX_MODULES 32
+
 /* Ends in NULL. */
 extern const akma_ue_module *const akma_ue_modules[];
 
@@ -43,6 +45,10 @@ extern const akma_ue_module *const akma_ue_modules[];
 AKMA_MUST_CHECK akma_status akma_ue_open(akma_device *device, const akma_args *args,
                                          akma_error *err);
 void akma_ue_close(akma_device *device);
+
+/* The value of --mode, or else of `mode` in ue.yaml. */
+AKMA_MUST_CHECK akma_status akma_ue_mode(akma_mode *mode, const akma_device *device,
+                                         const akma_args *args, akma_error *err);
 
 /* Replaces settings with url and those of the options above that were given, leaving kind and mode
  * for the caller. A bad value is AKMA_E_USAGE. */

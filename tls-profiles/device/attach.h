@@ -13,7 +13,8 @@ typedef struct {
     akma_sim sim;
     akma_home *home;
     char snn[AKMA_SNN_SIZE];
-    json_t *reply; /* the network's last */
+    json_t *reply;  /* the network's last */
+    bool overtaken; /* it has forgotten this authentication, so the method will run again */
 } akma_attach;
 
 struct akma_attach_method {
@@ -41,7 +42,11 @@ AKMA_MUST_CHECK akma_status akma_device_attach(const akma_device *device, const 
 AKMA_MUST_CHECK akma_status akma_device_renew(const akma_device *device, const char *stale,
                                               akma_error *err);
 
-/* Attaches only if there is no context or it has expired. */
+/* As akma_ue_context_of, but the context of a SIM that has since been changed is not found. */
+AKMA_MUST_CHECK akma_status akma_device_context(const akma_device *device, akma_ue_context *context,
+                                                akma_error *err);
+
+/* Attaches only if there is no such context or it has expired. */
 AKMA_MUST_CHECK akma_status akma_device_ready(const akma_device *device, akma_error *err);
 
 /* Stores the context for a K_AUSF that another 5G stack has agreed. No network. */

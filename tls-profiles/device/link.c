@@ -1,0 +1,389 @@
+#include "tls-profiles/device/link.h"
+
+#include <openssl/crypto.h>
+
+#include "tls-profiles/device/attach.h"
+#include "tls-profiles/device/channel.h"
+#include "tls-profiles/device/exchange.h"
+#include "tls-profiles/profile1_client.h"
+
+enum {
+    DEFAULT_TIMEOUT_MS = 10000,
+    /* An auth-int reply is held until its proof has been checked. */
+    MAX_HELD_LEN = 16 * 1024 * 1024,
+    MAX_NEW_NONCES = 2
+};
+
+struct akma_link {
+    akma_channel channel;
+    akma_ue_psk psk; /* the target and this connection's key, in either profile */
+    akma_psk_offer offer;
+    akma_profile1_client digest;
+    bool renewed; /* since the last request began */
+    akma_buf held;
+    enum {
+        FLOWING,
+        HELD,
+        GIVEN
+    } body;
+};
+
+static const char *name_of(const akma_link *link)
+{
+    return link->channel.settings.url.address.host;
+}
+
+static void narrate_key(const akma_link *link, const char *profile)
+{
+    const akma_ue_key *key = &link->psk.key;
+    char af_id[AKMA_AF_ID_TEXT_SIZE];
+
+    akma_af_id_text(af_id, &key->af_id);
+    if (link->psk.target.mode == AKMA_MODE_AKMA)
+        akma_narrate(link->channel.device, "%s: derived K_AF for %s, named by the A-KID", profile,
+                     af_id);
+    else
+        akma_narrate(link->channel.device,
+                     "%s: derived K'_AF for %s, named by a one-time id of %zu bytes", profile,
+                     af_id, key->identity.len);
+}
+
+static akma_status offer_key(void *self, uint16_t suite, const char *hint, akma_buf *identity,
+                             akma_key *key, akma_error *err)
+{
+    akma_link *link = self;
+    akma_psk_offer offer = akma_ue_offer(&link->psk);
+    akma_status st = offer.get(offer.self, suite, hint, identity, key, err);
+
+    if (st == AKMA_OK)
+        narrate_key(link, "Profile 2");
+    return st;
+}
+
+/* AKMA has no signal for a stale key, so any refusal may be one. err holds that refusal, and is
+ * cleared if there is now a new key to try. */
+static akma_status renew(akma_link *link, akma_error *err)
+{
+    const akma_device *device = link->channel.device;
+    akma_error why = {0};
+
+    if (link->renewed || link->psk.key.a_kid[0] == '\0')
+        return err->status;
+    link->renewed = true;
+    akma_narrate(device, "the key was refused, and may be stale");
+    if (akma_device_renew(device, link->psk.key.a_kid, &why) != AKMA_OK)
+        return AKMA_FAIL(err, err->status, "%.240s; and a new attach failed: %s", err->text,
+                         why.text);
+    akma_ue_key_free(&link->psk.key);
+    *err = (akma_error){0};
+    return AKMA_OK;
+}
+
+static akma_status connect_by_psk(akma_link *link, akma_error *err)
+{
+    akma_status st = akma_channel_connect(&link->channel, &link->offer, err);
+
+    if (st == AKMA_E_WRONG_KEY && renew(link, err) == AKMA_OK)
+        st = akma_channel_connect(&link->channel, &link->offer, err);
+    if (st == AKMA_E_WRONG_KEY && link->psk.key.a_kid[0] != '\0' &&
+        link->psk.target.mode != AKMA_MODE_AKMA)
+        akma_error_set(err, st, "%s; does the service accept mode %s?", err->text,
+                       akma_mode_name(link->psk.target.mode));
+    return st;
+}
+
+/* Each connection has a key of its own: the suite may differ, and a concealed id must. */
+static akma_status dial(akma_link *link, akma_error *err)
+{
+    const akma_link_settings *settings = &link->channel.settings;
+
+    akma_ue_key_free(&link->psk.key);
+    if (settings->kind == AKMA_LINK_PROFILE_2)
+        return connect_by_psk(link, err);
+    return akma_channel_connect(&link->channel,
+                                settings->kind == AKMA_LINK_OFFER ? settings->offer : NULL, err);
+}
+
+static bool uses_akma(const akma_link *link)
+{
+    akma_link_kind kind = link->channel.settings.kind;
+
+    return kind == AKMA_LINK_PROFILE_1 || kind == AKMA_LINK_PROFILE_2;
+}
+
+static akma_status prepare(akma_link *link, akma_error *err)
+{
+    const akma_device *device = link->channel.device;
+    akma_link_settings *settings = &link->channel.settings;
+
+    if (settings->timeout_ms == 0)
+        settings->timeout_ms = DEFAULT_TIMEOUT_MS;
+    link->psk.ue = device->ue;
+    link->psk.target = (akma_ue_target){name_of(link), settings->mode, settings->user_id};
+    link->offer = (akma_psk_offer){link, offer_key};
+    link->digest = (akma_profile1_client){
+        .crypto = akma_ue_crypto(device->ue),
+        .fqdn = name_of(link),
+        .allow_md5 = akma_config_bool(akma_ue_config(device->ue), "digest.md5", false, err)};
+
+    if (!settings->url.tls)
+        return AKMA_FAIL(err, AKMA_E_USAGE, "AKMA runs inside TLS; use an https:// URL");
+    if (!uses_akma(link) || err->status != AKMA_OK)
+        return err->status;
+    if (akma_host_is_numeric(name_of(link)))
+        return AKMA_FAIL(err, AKMA_E_USAGE,
+                         "a key belongs to a service's name, not to its address; put the name in "
+                         "the URL, and add --connect %s",
+                         settings->url.authority);
+    return akma_device_ready(device, err);
+}
+
+akma_status akma_link_open(akma_link **link, const akma_device *device,
+                           const akma_link_settings *settings, akma_error *err)
+{
+    akma_link *made = OPENSSL_zalloc(sizeof *made);
+    akma_error why = {0};
+
+    *link = NULL;
+    if (made == NULL)
+        return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
+    made->channel.device = device;
+    made->channel.settings = *settings;
+
+    akma_status st = prepare(made, &why);
+    if (st == AKMA_OK)
+        st = dial(made, &why);
+    if (st != AKMA_OK) {
+        akma_link_close(made);
+        return AKMA_FAIL(err, st, "%s", why.text);
+    }
+    *link = made;
+    return AKMA_OK;
+}
+
+void akma_link_close(akma_link *link)
+{
+    if (link == NULL)
+        return;
+    akma_channel_free(&link->channel);
+    akma_ue_key_free(&link->psk.key);
+    akma_profile1_client_free(&link->digest);
+    akma_buf_free(&link->held);
+    OPENSSL_clear_free(link, sizeof *link);
+}
+
+akma_stream *akma_link_stream(const akma_link *link)
+{
+    return link->channel.stream;
+}
+
+const akma_ue_key *akma_link_key(const akma_link *link)
+{
+    return &link->psk.key;
+}
+
+/* Reads the body of a reply that will not be passed on. It only adds words to an error, and a
+ * connection that was not read to its end is not used again. */
+static void drain(akma_link *link, akma_response *response)
+{
+    if (akma_http_read_all(link->channel.http, &response->body, AKMA_JSON_MAX_LEN,
+                           link->channel.settings.timeout_ms, NULL) != AKMA_OK)
+        akma_channel_hang_up(&link->channel);
+}
+
+static akma_status take_challenge(akma_link *link, const akma_response *response, akma_error *err)
+{
+    akma_status st = akma_profile1_accept(&link->digest, response->headers, err);
+
+    if (st == AKMA_OK)
+        akma_narrate(link->channel.device, "Profile 1: the realm %s names the TLS peer",
+                     link->digest.challenge.realm);
+    return st;
+}
+
+/* Asks without the body, which may be large, and which the service has not yet earned. */
+static akma_status get_challenge(akma_link *link, const akma_call *call, akma_response *response,
+                                 akma_error *err)
+{
+    akma_call probe = *call;
+
+    probe.body = akma_text("");
+
+    akma_status st = akma_channel_begin(&link->channel, &probe, NULL, response, err);
+    if (st != AKMA_OK)
+        return st;
+    if (response->status < 400)
+        return AKMA_FAIL(err, AKMA_E_UNSUPPORTED,
+                         "%s answered %d without asking for AKMA, so nobody was authenticated",
+                         name_of(link), response->status);
+    drain(link, response);
+    return response->status == 401 ? take_challenge(link, response, err)
+                                   : akma_http_refusal(response, name_of(link), err);
+}
+
+static akma_status send_answer(akma_link *link, const akma_call *call, akma_response *response,
+                               akma_error *err)
+{
+    akma_ue_psk *psk = &link->psk;
+    akma_buf authorization = {0};
+    akma_status st = akma_channel_is_open(&link->channel) ? AKMA_OK : dial(link, err);
+
+    if (st == AKMA_OK && psk->key.identity.len == 0) {
+        st = akma_ue_derive(psk->ue, &psk->key, &psk->target,
+                            akma_ua_id_of_suite(link->channel.stream->suite), err);
+        if (st == AKMA_OK)
+            narrate_key(link, "Profile 1");
+    }
+    if (st == AKMA_OK)
+        st = akma_profile1_answer(&link->digest, &authorization, &psk->key, call, err);
+    if (st == AKMA_OK)
+        st = akma_channel_begin(&link->channel, call, akma_buf_text(&authorization), response, err);
+    akma_buf_free(&authorization);
+    return st;
+}
+
+static akma_status check_proof(akma_link *link, const akma_call *call, akma_response *response,
+                               akma_error *err)
+{
+    bool whole = akma_profile1_needs_body(&link->digest);
+    akma_status st = !whole ? AKMA_OK
+                            : akma_http_read_all(link->channel.http, &response->body, MAX_HELD_LEN,
+                                                 call->timeout_ms, err);
+
+    if (st == AKMA_OK)
+        st = akma_profile1_verify(&link->digest, &link->psk.key, call, response, err);
+    if (st != AKMA_OK)
+        return st;
+    akma_narrate(link->channel.device, "Profile 1: rspauth proves that %s holds the key",
+                 name_of(link));
+    link->held = response->body;
+    link->body = whole ? HELD : FLOWING;
+    response->body = (akma_buf){0};
+    return AKMA_OK;
+}
+
+/* Deals with a refused answer. On success there is something new to try. */
+static akma_status recover(akma_link *link, akma_response *response, int *nonces, akma_error *err)
+{
+    /* Not every server says `stale` of a nonce that it has forgotten. */
+    bool reused = link->digest.count > 1 || link->digest.next_nonce.len > 0;
+
+    drain(link, response);
+    if (response->status == 401) {
+        akma_status st = take_challenge(link, response, err);
+
+        if (st != AKMA_OK)
+            return st;
+        if (reused || akma_profile1_is_stale(&link->digest))
+            return ++*nonces <= MAX_NEW_NONCES
+                       ? AKMA_OK
+                       : AKMA_FAIL(err, AKMA_E_FORBIDDEN, "%s calls each of its nonces stale",
+                                   name_of(link));
+    }
+
+    akma_status st = akma_http_refusal(response, name_of(link), err);
+    return st == AKMA_E_FORBIDDEN ? renew(link, err) : st;
+}
+
+static akma_status send_by_digest(akma_link *link, const akma_call *call, akma_response *response,
+                                  akma_error *err)
+{
+    akma_status st =
+        link->digest.challenge.nonce == NULL ? get_challenge(link, call, response, err) : AKMA_OK;
+
+    for (int nonces = 0; st == AKMA_OK; st = recover(link, response, &nonces, err)) {
+        st = send_answer(link, call, response, err);
+        if (st != AKMA_OK)
+            break;
+        if (response->status < 400 ||
+            akma_header_find(response->headers, "authentication-info") != NULL)
+            return check_proof(link, call, response, err);
+    }
+    return st;
+}
+
+static akma_status reconnect(akma_link *link, akma_error *err)
+{
+    if (!uses_akma(link))
+        return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s has closed the connection", name_of(link));
+    /* A nonce used on both would tie two connections to one user. */
+    akma_profile1_client_free(&link->digest);
+
+    akma_status st = akma_device_ready(link->channel.device, err);
+    return st == AKMA_OK ? dial(link, err) : st;
+}
+
+akma_status akma_link_send(akma_link *link, const akma_call *call, akma_response *response,
+                           akma_error *err)
+{
+    const akma_link_settings *settings = &link->channel.settings;
+    akma_call full = *call;
+    akma_error why = {0};
+
+    full.method = call->method != NULL ? call->method : "GET";
+    full.target = call->target != NULL ? call->target : settings->url.target;
+    full.authority = call->authority != NULL ? call->authority : settings->url.authority;
+    full.timeout_ms = call->timeout_ms != 0 ? call->timeout_ms : settings->timeout_ms;
+    akma_buf_free(&link->held);
+    link->body = FLOWING;
+    link->renewed = false;
+
+    akma_status st = akma_channel_is_open(&link->channel) ? AKMA_OK : reconnect(link, &why);
+    if (st == AKMA_OK && settings->kind == AKMA_LINK_PROFILE_1)
+        st = send_by_digest(link, &full, response, &why);
+    else if (st == AKMA_OK)
+        st = akma_channel_begin(&link->channel, &full, NULL, response, &why);
+    if (st == AKMA_OK)
+        return AKMA_OK;
+    akma_channel_hang_up(&link->channel);
+    akma_response_free(response);
+    return AKMA_FAIL(err, st, "%s", why.text);
+}
+
+akma_status akma_link_read(akma_link *link, akma_bytes *part, akma_error *err)
+{
+    *part = link->body == HELD ? akma_buf_bytes(&link->held) : akma_text("");
+    if (link->body != FLOWING) {
+        link->body = GIVEN;
+        return AKMA_OK;
+    }
+    if (link->channel.http == NULL)
+        return AKMA_FAIL_PLAIN(err, AKMA_E_STATE);
+    return akma_http_read(link->channel.http, part, link->channel.settings.timeout_ms, err);
+}
+
+akma_status akma_link_call(akma_link *link, const akma_call *call, akma_response *response,
+                           akma_error *err)
+{
+    size_t max_len = call->max_reply_len != 0 ? call->max_reply_len : AKMA_JSON_MAX_LEN;
+    akma_bytes part;
+    akma_status st = akma_link_send(link, call, response, err);
+
+    while (st == AKMA_OK && (st = akma_link_read(link, &part, err)) == AKMA_OK && part.len > 0) {
+        if (part.len > max_len - response->body.len)
+            return AKMA_FAIL(err, AKMA_E_TOO_LONG, "the reply of %s is longer than %zu bytes",
+                             name_of(link), max_len);
+        akma_put_bytes(&response->body, part);
+        if (response->body.status != AKMA_OK)
+            return AKMA_FAIL_PLAIN(err, response->body.status);
+    }
+    return st;
+}
+
+akma_status akma_link_post(akma_link *link, const char *path, json_t *body, json_t **reply,
+                           akma_error *err)
+{
+    akma_call call = {.target = path};
+    akma_response response = {0};
+    akma_buf text = {0};
+    akma_status st = akma_json_call(&call, &text, body, err);
+
+    *reply = NULL;
+    if (st == AKMA_OK)
+        st = akma_link_call(link, &call, &response, err);
+    if (st == AKMA_OK)
+        st = akma_json_reply(reply, &response, name_of(link), err);
+    akma_response_free(&response);
+    akma_buf_free(&text);
+    return st;
+}

@@ -1,0 +1,14 @@
+#include "ue-client/module.h"
+
+extern const akma_ue_module akma_ue_attach_module;
+extern const akma_ue_module akma_ue_key_module;
+extern const akma_ue_module akma_ue_get_module;
+
+const akma_ue_module *const akma_ue_modules[] = {
+    &akma_ue_attach_module,
+    &akma_ue_key_module,
+    &akma_ue_get_module,
+    NULL,
+};
+
+_Static_assert(AKMA_COUNT(akma_ue_modules) <= AKMA_UE_MAX_MODULES, "raise AKMA_UE_MAX_MODULES");
