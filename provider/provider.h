@@ -32,6 +32,12 @@ AKMA_PRINTF(6, 7)
 void akma_prov_raise(const akma_prov *prov, const char *file, int line, const char *function,
                      akma_status status, const char *format, ...);
 
+/* Answers a request for name, if params holds one. */
+bool akma_give_int(OSSL_PARAM params[], const char *name, int value);
+
+/* Frees a context that owns nothing and holds no secret. */
+void akma_free_ctx(void *ctx);
+
 /* An entry of a dispatch table: AKMA_DISPATCH(KDF_DERIVE, kdf_derive). */
 /* clang-format off */
 #define AKMA_DISPATCH(id, function) {OSSL_FUNC_##id, (void (*)(void))(function)}

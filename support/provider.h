@@ -18,7 +18,15 @@ const akma_provider *akma_provider_get(akma_error *err);
 /* The primitives of that library context, which is their libctx. */
 const akma_crypto *akma_provider_crypto(const akma_provider *provider);
 
+/* After an EVP call has failed: the reason that the provider raised, or else AKMA_E_CRYPTO. */
+akma_status akma_provider_failure(akma_error *err);
+
 /* On failure the output of each derivation is all zero. It may be the input key. */
+
+/* TS 33.220 B.2, with at most eight parameters: pass them with AKMA_PARTS. */
+AKMA_MUST_CHECK akma_status akma_derive(const akma_provider *provider, akma_key *out,
+                                        akma_bytes key, uint8_t fc, const akma_bytes *params,
+                                        size_t count);
 
 /* TS 33.535 A.2 */
 AKMA_MUST_CHECK akma_status akma_derive_k_akma(const akma_provider *provider, akma_key *k_akma,
@@ -49,7 +57,7 @@ AKMA_MUST_CHECK akma_status akma_derive_h_id(const akma_provider *provider,
                                              const akma_key *t, const akma_supi *supi,
                                              const char *fqdn);
 
-/* MEC: K_AFD = KDF(K'_AF, F4, edge FQDN, user, nonce). */
+/* MEC: K_AFD = KDF(K'_AF, F4, edge FQDN, user, nonce), for a nonce of 16 to 64 octets. */
 AKMA_MUST_CHECK akma_status akma_derive_k_afd(const akma_provider *provider, akma_key *k_afd,
                                               const akma_key *k_af, const char *fqdn,
                                               const char *user, akma_bytes nonce);
