@@ -22,6 +22,8 @@ typedef struct {
     bool has_metrics;
     akma_address metrics;
     bool json_log;
+    /* Inside another program: leaves signals, limits, the log's format and stdout alone. */
+    bool embedded;
 } akma_server_settings;
 
 /* Records the first bad value in err, as the getters of support/config.h do. */

@@ -11,10 +11,11 @@ typedef struct akma_pool akma_pool;
 /* At most queue_len jobs wait for a thread. NULL on failure. */
 akma_pool *akma_pool_new(size_t threads, size_t queue_len);
 
-/* Finishes the queued work first. */
+/* Finishes the queued work first. A done that has not run by then must never run. */
 void akma_pool_free(akma_pool *pool);
 
 /* Runs work on one of the threads, whose number from 0 it is told, and then done on base's loop.
+ * base needs locking, as a server's loops have.
  * Returns false, and runs neither, when the queue is full. */
 AKMA_MUST_CHECK bool akma_pool_submit(akma_pool *pool, struct event_base *base,
                                       void (*work)(void *arg, size_t thread),

@@ -64,6 +64,7 @@ struct akma_stream {
     bool http2;              /* ALPN chose "h2" */
     const char *server_name; /* SNI, or NULL */
     akma_buf peer_names;     /* the DNS names of a verified certificate, each ending in NUL */
+    uint8_t peer_sha256[32]; /* of that certificate's DER; all zero without one */
     /* What the peer proved with a PSK, or NULL. The layer that adds PSKs defines and owns it. */
     const struct akma_credential *credential;
 
@@ -94,6 +95,9 @@ bool akma_stream_peer_is(const akma_stream *stream, const char *name);
 
 /* The first such name, or NULL if the peer showed no certificate. */
 const char *akma_stream_peer_name(const akma_stream *stream);
+
+/* For implementations: appends a name to peer_names, unless it is empty or hides a NUL. */
+void akma_peer_names_add(akma_buf *names, akma_bytes name);
 
 /* Keying material of this connection. AKMA_E_UNSUPPORTED below TLS 1.3. */
 AKMA_MUST_CHECK akma_status akma_stream_export(akma_stream *stream, const char *label,

@@ -7,6 +7,10 @@
 
 #include "support/net/stream.h"
 
+/* The name of the verification parameters of every SSL_CTX made here. The drop-in's hook runs for
+ * all contexts in a process, and leaves these alone. */
+#define AKMA_OWN_CONTEXT "akma"
+
 typedef enum {
     AKMA_CLIENT_CERT_NONE,
     AKMA_CLIENT_CERT_OPTIONAL, /* one that is shown must verify */
