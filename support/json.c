@@ -86,6 +86,13 @@ bool akma_json_hex(const json_t *object, const char *name, uint8_t *out, size_t 
     return akma_hex_decode(out, len, akma_text(text != NULL ? text : "?"));
 }
 
+akma_status akma_json_unhex(const json_t *object, const char *name, akma_buf *out)
+{
+    const char *text = akma_json_text(object, name);
+
+    return text != NULL ? akma_put_unhex(out, akma_text(text)) : AKMA_E_MALFORMED;
+}
+
 akma_status akma_json_base64(const json_t *object, const char *name, akma_buf *out)
 {
     const char *text = akma_json_text(object, name);

@@ -25,6 +25,8 @@ const char *akma_json_text(const json_t *object, const char *name);
 /* A member of exactly len octets in hex. */
 AKMA_MUST_CHECK bool akma_json_hex(const json_t *object, const char *name, uint8_t *out,
                                    size_t len);
+/* Appends a member's hex, of any length, to out. AKMA_E_MALFORMED if it is absent or not that. */
+AKMA_MUST_CHECK akma_status akma_json_unhex(const json_t *object, const char *name, akma_buf *out);
 /* Appends a member's padded base64 to out. AKMA_E_MALFORMED if it is absent or not that. */
 AKMA_MUST_CHECK akma_status akma_json_base64(const json_t *object, const char *name, akma_buf *out);
 
