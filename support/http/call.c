@@ -22,19 +22,11 @@ akma_call akma_call_complete(const akma_call *call, const char *authority)
     return complete;
 }
 
-static bool is_authority(const char *text)
-{
-    for (const uint8_t *c = (const uint8_t *)text; *c != '\0'; c++)
-        if (*c <= ' ' || *c >= 0x7f || strchr("/?#@\\", *c) != NULL)
-            return false;
-    return true;
-}
-
 akma_status akma_call_fields(akma_fields *fields, const akma_call *call, akma_error *err)
 {
     if (!akma_http_is_token(akma_text(call->method)) ||
         !akma_http_is_target(akma_text(call->target)) || call->authority == NULL ||
-        !is_authority(call->authority))
+        !akma_http_is_authority(call->authority))
         return AKMA_FAIL(err, AKMA_E_INVALID_PARAM,
                          "the method, host or path has a character that HTTP forbids there");
     akma_fields_offer(fields, "Content-Type", call->content_type);

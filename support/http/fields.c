@@ -28,6 +28,14 @@ bool akma_http_is_target(akma_bytes text)
     return text.len > 0 && text.data[0] == '/';
 }
 
+bool akma_http_is_authority(const char *text)
+{
+    for (const uint8_t *c = (const uint8_t *)text; *c != '\0'; c++)
+        if (*c <= ' ' || *c >= 0x7f || strchr("/?#@\\", *c) != NULL)
+            return false;
+    return true;
+}
+
 static bool is_value(akma_bytes text)
 {
     for (size_t i = 0; i < text.len; i++)

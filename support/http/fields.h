@@ -39,6 +39,9 @@ void akma_put_part(akma_buf *buf, bool chunked, akma_bytes part, bool last);
 bool akma_http_is_token(akma_bytes text);
 bool akma_http_is_target(akma_bytes text);
 
+/* Whether text, which may be empty, can stand in Host. */
+bool akma_http_is_authority(const char *text);
+
 /* Content-Length, or AKMA_HTTP_UNKNOWN_LEN. False if it is not one plain number. */
 AKMA_MUST_CHECK bool akma_headers_length(const akma_header *headers, int64_t *length);
 

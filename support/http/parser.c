@@ -185,6 +185,9 @@ static void scan_framing(akma_parser *parser, const uint8_t *at, const uint8_t *
         else if (parser->previous == '\n' && (*at == ' ' || *at == '\t'))
             refuse(parser, 400, "a header is folded over two lines");
     }
+    if (parser->framing_len > AKMA_HTTP_MAX_HEAD_LEN)
+        refuse(parser, parser->target.len > AKMA_HTTP_MAX_HEAD_LEN / 2 ? 414 : 431,
+               "the headers are longer than 16 KiB");
 }
 
 /* Checks what the library has just consumed, from start to end. */
@@ -204,9 +207,6 @@ static void check_framing(akma_parser *parser, const uint8_t *start, const uint8
     }
     /* The library reports a head just before it consumes the last LF. */
     scan_framing(parser, start, end + (parser->event == AKMA_PARSED_HEAD), in_body);
-    if (parser->framing_len > AKMA_HTTP_MAX_HEAD_LEN)
-        refuse(parser, parser->target.len > AKMA_HTTP_MAX_HEAD_LEN / 2 ? 414 : 431,
-               "the headers are longer than 16 KiB");
     if (parser->event == AKMA_PARSED_HEAD) {
         parser->previous = 0;
         parser->framing_len = 0;

@@ -1,0 +1,218 @@
+/* Calls over HTTP/2, multiplexed on one connection. */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "core/codec.h"
+#include "support/http/client/exchange.h"
+#include "support/http/h2.h"
+
+static akma_status http2_prepare(akma_exchange *exchange, const akma_call *call, int64_t length,
+                                 akma_error *err)
+{
+    akma_status st = akma_call_fields(&exchange->fields, call, err);
+
+    if (st != AKMA_OK)
+        return st;
+    exchange->may_retry = true;
+    exchange->states_length = akma_call_states_length(call, length);
+    akma_put_format(&exchange->line, "%s%c%s%c%s", call->method, 0, call->authority, 0,
+                    call->target);
+    if (call->body.len > 0)
+        akma_put_bytes(&exchange->wire, call->body);
+    if (exchange->line.status != AKMA_OK || exchange->wire.status != AKMA_OK)
+        return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
+    return AKMA_OK;
+}
+
+static ssize_t offer_data(nghttp2_session *h2, int32_t id, uint8_t *unused, size_t room,
+                          uint32_t *flags, nghttp2_data_source *source, void *arg)
+{
+    const akma_exchange *exchange = nghttp2_session_get_stream_user_data(h2, id);
+
+    (void)unused, (void)source, (void)arg;
+    if (exchange == NULL)
+        return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
+    return akma_h2_offer_data(exchange->wire.len - exchange->sent, room, true, flags);
+}
+
+static int send_data(nghttp2_session *h2, nghttp2_frame *frame, const uint8_t *frame_header,
+                     size_t len, nghttp2_data_source *source, void *arg)
+{
+    akma_exchange *exchange = nghttp2_session_get_stream_user_data(h2, frame->hd.stream_id);
+    akma_bytes data = AKMA_BYTES(exchange->wire.data + exchange->sent, len);
+
+    (void)source;
+    exchange->sent += len;
+    return akma_h2_put_data(&((akma_channel *)arg)->link, frame_header, data);
+}
+
+static bool http2_submit(akma_exchange *exchange)
+{
+    static const nghttp2_data_provider source = {.read_callback = offer_data};
+    const char *method = (const char *)exchange->line.data;
+    const char *authority = method + strlen(method) + 1;
+    const akma_header *pseudo =
+        AKMA_HEADERS({":method", method}, {":scheme", exchange->client->tls ? "https" : "http"},
+                     {":authority", authority}, {":path", authority + strlen(authority) + 1});
+    char length[24];
+    size_t count = 0;
+
+    snprintf(length, sizeof length, "%zu", exchange->wire.len);
+    nghttp2_nv *list =
+        akma_h2_list(&count, pseudo, &exchange->fields, exchange->states_length ? length : NULL);
+    if (list == NULL)
+        return false;
+    exchange->sent = 0;
+    exchange->id = nghttp2_submit_request(exchange->channel->session, NULL, list, count,
+                                          exchange->wire.len > 0 ? &source : NULL, exchange);
+    free(list);
+    return exchange->id > 0;
+}
+
+static void http2_withdraw(akma_exchange *exchange)
+{
+    nghttp2_session *h2 = exchange->channel->session;
+
+    nghttp2_session_set_stream_user_data(h2, exchange->id, NULL);
+    nghttp2_submit_rst_stream(h2, NGHTTP2_FLAG_NONE, exchange->id, NGHTTP2_CANCEL);
+}
+
+static int on_header(nghttp2_session *h2, const nghttp2_frame *frame, const uint8_t *name,
+                     size_t name_len, const uint8_t *value, size_t value_len, uint8_t flags,
+                     void *arg)
+{
+    akma_exchange *exchange = nghttp2_session_get_stream_user_data(h2, frame->hd.stream_id);
+    uint64_t status = 0;
+
+    (void)flags, (void)arg;
+    /* With the headers in hand, any more are trailers. */
+    if (exchange == NULL || exchange->response.headers != NULL)
+        return 0;
+    exchange->may_retry = false;
+    if (name[0] != ':')
+        akma_h2_add_field(&exchange->reply_fields, AKMA_BYTES(name, name_len),
+                          AKMA_BYTES(value, value_len));
+    else if (akma_decimal_decode(&status, AKMA_BYTES(value, value_len), 599))
+        exchange->response.status = (int)status;
+    return 0;
+}
+
+static void end_block(akma_exchange *exchange)
+{
+    akma_response *response = &exchange->response;
+
+    if (response->status >= 100 && response->status < 200) {
+        response->status = 0;
+        akma_fields_free(&exchange->reply_fields);
+        return;
+    }
+    response->headers = akma_fields_finish(&exchange->reply_fields);
+    if (response->status < 100 || response->headers == NULL ||
+        !akma_headers_length(response->headers, &response->length))
+        akma_exchange_fail(exchange, AKMA_E_MALFORMED,
+                           "the reply's headers are invalid or too long");
+}
+
+static int on_frame(nghttp2_session *h2, const nghttp2_frame *frame, void *arg)
+{
+    (void)arg;
+    if (frame->hd.type != NGHTTP2_HEADERS && frame->hd.type != NGHTTP2_DATA)
+        return 0;
+
+    akma_exchange *exchange = nghttp2_session_get_stream_user_data(h2, frame->hd.stream_id);
+    if (exchange != NULL && exchange->response.headers == NULL)
+        end_block(exchange);
+    if (exchange == NULL || exchange->over || !(frame->hd.flags & NGHTTP2_FLAG_END_STREAM))
+        return 0;
+    /* A server may answer before it has the whole request. */
+    if (exchange->sent < exchange->wire.len)
+        http2_withdraw(exchange);
+    nghttp2_session_set_stream_user_data(h2, exchange->id, NULL);
+    akma_exchange_finish(exchange, AKMA_OK, NULL);
+    return 0;
+}
+
+static int on_data(nghttp2_session *h2, uint8_t flags, int32_t id, const uint8_t *data, size_t len,
+                   void *arg)
+{
+    akma_exchange *exchange = nghttp2_session_get_stream_user_data(h2, id);
+
+    (void)flags, (void)arg;
+    if (exchange != NULL)
+        akma_exchange_body(exchange, AKMA_BYTES(data, len));
+    return 0;
+}
+
+static int on_stream_close(nghttp2_session *h2, int32_t id, uint32_t code, void *arg)
+{
+    akma_exchange *exchange = nghttp2_session_get_stream_user_data(h2, id);
+    char reason[96];
+
+    (void)arg;
+    if (exchange == NULL)
+        return 0;
+    snprintf(reason, sizeof reason, "the server reset the request: %s",
+             nghttp2_http2_strerror(code));
+    if (code == NGHTTP2_REFUSED_STREAM)
+        akma_exchange_retry(exchange, AKMA_E_UNAVAILABLE, reason);
+    else
+        akma_exchange_finish(exchange, AKMA_E_UNAVAILABLE, reason);
+    return 0;
+}
+
+static bool http2_open(akma_channel *channel)
+{
+    nghttp2_session_callbacks *callbacks = NULL;
+    nghttp2_session *h2 = NULL;
+
+    if (nghttp2_session_callbacks_new(&callbacks) != 0)
+        return false;
+    nghttp2_session_callbacks_set_on_header_callback(callbacks, on_header);
+    nghttp2_session_callbacks_set_on_frame_recv_callback(callbacks, on_frame);
+    nghttp2_session_callbacks_set_on_data_chunk_recv_callback(callbacks, on_data);
+    nghttp2_session_callbacks_set_on_stream_close_callback(callbacks, on_stream_close);
+    nghttp2_session_callbacks_set_send_data_callback(callbacks, send_data);
+    if (nghttp2_session_client_new(&h2, callbacks, channel) == 0)
+        channel->session = h2;
+    nghttp2_session_callbacks_del(callbacks);
+    return channel->session != NULL && akma_h2_greet(h2, 0);
+}
+
+static void http2_free(akma_channel *channel)
+{
+    nghttp2_session_del(channel->session);
+}
+
+static bool http2_has_room(akma_channel *channel)
+{
+    return nghttp2_session_check_request_allowed(channel->session) != 0;
+}
+
+static size_t http2_input(void *arg, akma_bytes in)
+{
+    akma_channel *channel = arg;
+
+    return akma_h2_input(channel->session, &channel->link, in);
+}
+
+static void http2_step(akma_channel *channel)
+{
+    const akma_stream *stream = channel->link.stream;
+
+    if (stream->version != 0 && !stream->http2)
+        akma_channel_fail(channel, AKMA_E_TLS, "the server does not offer HTTP/2");
+    else if (!akma_h2_output(channel->session, &channel->link))
+        akma_channel_fail(channel, AKMA_E_UNAVAILABLE,
+                          "the server ended the session, or does not speak HTTP/2");
+}
+
+const akma_transport akma_call_http2 = {
+    .prepare = http2_prepare,
+    .open = http2_open,
+    .has_room = http2_has_room,
+    .submit = http2_submit,
+    .withdraw = http2_withdraw,
+    .input = http2_input,
+    .step = http2_step,
+    .free = http2_free,
+};
