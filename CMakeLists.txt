@@ -4,6 +4,7 @@ project(akma VERSION 0.1.0 LANGUAGES C
 
 option(AKMA_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(AKMA_WERROR "Treat compiler warnings as errors" OFF)
+option(AKMA_FUZZ "Build the fuzz targets with libFuzzer (needs Clang)" OFF)
 set(AKMA_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefined or thread")
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)

@@ -29,6 +29,10 @@ elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
     add_compile_options(-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2)
 endif()
 
+if(AKMA_FUZZ)
+    add_compile_options(-fsanitize=fuzzer-no-link)
+endif()
+
 # akma_sources(VAR [EXCEPT dir...]): the C files in and below the current folder.
 function(akma_sources var)
     cmake_parse_arguments(ARG "" "" EXCEPT ${ARGN})

@@ -1,7 +1,6 @@
 #include "support/provider.h"
 
 #include <dlfcn.h>
-#include <limits.h>
 #include <link.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -40,11 +39,11 @@ struct akma_provider {
     OSSL_PROVIDER *akma;
     akma_crypto *crypto;
     EVP_KDF *kdfs[KDF_COUNT];
+    char path[PATH_MAX];
 };
 
-/* The module lies in ossl-modules below the folder of libraries. This code is either in that folder
- * or in a program one level below the prefix. */
-static akma_status find_module(char path[PATH_MAX], akma_error *err)
+/* This code is either in the folder of libraries, or in a program one level below the prefix. */
+akma_status akma_library_path(char path[PATH_MAX], const char *name, akma_error *err)
 {
     struct link_map *self = NULL;
     char folder[PATH_MAX];
@@ -55,9 +54,11 @@ static akma_status find_module(char path[PATH_MAX], akma_error *err)
     if (realpath(in_library ? self->l_name : "/proc/self/exe", folder) == NULL)
         return AKMA_FAIL(err, AKMA_E_IO, "cannot tell where akma is installed; is /proc mounted?");
     *strrchr(folder, '/') = '\0';
-    if (snprintf(path, PATH_MAX, "%s%s/ossl-modules/akma.so", folder,
-                 in_library ? "" : "/../" AKMA_LIBDIR) >= PATH_MAX)
-        return AKMA_FAIL(err, AKMA_E_TOO_LONG, "the path to akma.so is too long");
+    if (!in_library && strrchr(folder, '/') != NULL)
+        *strrchr(folder, '/') = '\0';
+    if (snprintf(path, PATH_MAX, "%s%s/%s", folder, in_library ? "" : "/" AKMA_LIBDIR, name) >=
+        PATH_MAX)
+        return AKMA_FAIL(err, AKMA_E_TOO_LONG, "the path to %s is too long", name);
     return AKMA_OK;
 }
 
@@ -74,9 +75,9 @@ static void unload(akma_provider *provider)
 
 static akma_status load(akma_provider *provider, akma_error *err)
 {
-    char path[PATH_MAX];
+    char *path = provider->path;
     OSSL_provider_init_fn *init = NULL;
-    akma_status st = find_module(path, err);
+    akma_status st = akma_library_path(path, "ossl-modules/akma.so", err);
 
     if (st != AKMA_OK)
         return st;
@@ -122,6 +123,11 @@ const akma_provider *akma_provider_get(akma_error *err)
 const akma_crypto *akma_provider_crypto(const akma_provider *provider)
 {
     return provider->crypto;
+}
+
+const char *akma_provider_path(const akma_provider *provider)
+{
+    return provider->path;
 }
 
 akma_status akma_provider_failure(akma_error *err)

@@ -2,9 +2,15 @@
 #ifndef AKMA_SUPPORT_PROVIDER_H
 #define AKMA_SUPPORT_PROVIDER_H
 
+#include <limits.h>
+
 #include "core/codec.h"
 #include "core/crypto.h"
 #include "core/identity.h"
+
+/* The absolute path of name in our folder of libraries, in the build tree or under any prefix. */
+AKMA_MUST_CHECK akma_status akma_library_path(char path[PATH_MAX], const char *name,
+                                              akma_error *err);
 
 /* Read-only, so any thread may use it, before and after fork. */
 typedef struct akma_provider akma_provider;
@@ -17,6 +23,9 @@ const akma_provider *akma_provider_get(akma_error *err);
 
 /* The primitives of that library context, which is their libctx. */
 const akma_crypto *akma_provider_crypto(const akma_provider *provider);
+
+/* The absolute path of akma.so. */
+const char *akma_provider_path(const akma_provider *provider);
 
 /* After an EVP call has failed: the reason that the provider raised, or else AKMA_E_CRYPTO. */
 akma_status akma_provider_failure(akma_error *err);

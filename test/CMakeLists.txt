@@ -43,6 +43,8 @@ foreach(source IN LISTS drivers)
     target_link_libraries(${name} PRIVATE akma_everything)
 endforeach()
 
+add_subdirectory(fuzz)
+
 file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */test_*.py)
 foreach(script IN LISTS scripts)
     string(REGEX REPLACE "/test_(.*)\\.py" ".\\1" test ${script})

@@ -1,0 +1,18 @@
+# Each fuzz_NAME.c is a libFuzzer program under AKMA_FUZZ, and otherwise a test of seeds/NAME.
+add_library(akma_fuzz_helpers STATIC fuzz.c $<$<NOT:$<BOOL:${AKMA_FUZZ}>>:replay.c>)
+target_link_libraries(akma_fuzz_helpers PUBLIC akma_everything)
+target_link_options(akma_fuzz_helpers INTERFACE $<$<BOOL:${AKMA_FUZZ}>:-fsanitize=fuzzer>)
+target_compile_definitions(akma_fuzz_helpers PUBLIC AKMA_TEST_DIR="${PROJECT_SOURCE_DIR}/test")
+
+file(GLOB targets CONFIGURE_DEPENDS fuzz_*.c)
+foreach(source IN LISTS targets)
+    cmake_path(GET source STEM program)
+    string(REGEX REPLACE "^fuzz_" "" name ${program})
+    add_executable(${program} ${source})
+    target_link_libraries(${program} PRIVATE akma_fuzz_helpers)
+    add_dependencies(${program} akma_provider)
+    if(NOT AKMA_FUZZ)
+        add_test(NAME fuzz.${name} COMMAND ${program} ${CMAKE_CURRENT_SOURCE_DIR}/seeds/${name})
+        set_tests_properties(fuzz.${name} PROPERTIES LABELS fuzz TIMEOUT 300)
+    endif()
+endforeach()
