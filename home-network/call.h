@@ -45,6 +45,9 @@ AKMA_MUST_CHECK akma_status akma_hn_text(akma_hn_call *call, const json_t *objec
                                          const char **text);
 AKMA_MUST_CHECK akma_status akma_hn_hex(akma_hn_call *call, const json_t *object, const char *name,
                                         uint8_t *out, size_t len);
+/* Appends hex of any length to out. */
+AKMA_MUST_CHECK akma_status akma_hn_octets(akma_hn_call *call, const json_t *object,
+                                           const char *name, akma_buf *out);
 /* Refuses a member that is present but wrong: "NAME must be EXPECTED". */
 akma_status akma_hn_incorrect(akma_hn_call *call, const char *name, const char *expected);
 

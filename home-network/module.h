@@ -45,6 +45,8 @@ struct akma_hn_module {
     const char *forget;
 };
 
+#define AKMA_HN_MAX_MODULES 16
+
 /* In the order in which they start. Ends in NULL. */
 extern const akma_hn_module *const akma_hn_modules[];
 

@@ -15,6 +15,9 @@ typedef struct {
 
 extern const akma_schema akma_contexts_schema;
 
+/* An A-KID is opaque here: any visible ASCII that fits. */
+bool akma_context_a_kid_is_valid(const char *a_kid);
+
 /* Replaces the subscriber's context. AKMA_E_EXISTS if a_kid is another subscriber's. */
 AKMA_MUST_CHECK akma_status akma_context_put(akma_store *store, const char *a_kid,
                                              const akma_context *context, akma_error *err);

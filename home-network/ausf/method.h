@@ -23,6 +23,7 @@ typedef struct {
     akma_auth_result result; /* kept between steps; a method sets k_ausf and sqn */
     akma_buf state;          /* the method's own, kept between steps */
     bool succeeded;          /* set it once the device has proved its SIM */
+    bool failed;             /* or this, to end with a message of the method's own */
 } akma_auth;
 
 /* Each step adds its members to call->reply, and call->state is its module's. The device holds the
@@ -31,6 +32,8 @@ typedef struct {
     const char *auth_type;
     akma_status (*start)(akma_hn_call *call, akma_auth *auth);
     akma_status (*next)(akma_hn_call *call, akma_auth *auth);
+    /* The device sends no supiOrSuci: start sets supi, and perhaps plmn and rid. */
+    bool finds_subscriber;
 } akma_auth_method;
 
 /* The pieces below also serve a method with routes of its own. Where the device is at fault, they

@@ -1,0 +1,258 @@
+#include "home-network/aanf/aanf.h"
+
+#include <stdlib.h>
+
+#include <openssl/crypto.h>
+
+#include "home-network/module.h"
+#include "home-network/pe/pe.h"
+#include "support/clock.h"
+#include "support/log.h"
+#include "support/rate.h"
+
+/* What an AF is told about its user (TS 33.535 6.2.1). */
+typedef enum {
+    TELL_SUPI,
+    TELL_GPSI,
+    TELL_NOTHING
+} disclosure;
+
+typedef struct {
+    int64_t lifetime;
+    disclosure identity;
+    akma_rate_table *rates; /* by AF; or NULL */
+    akma_metric *given;
+    akma_metric *refused;
+} aanf;
+
+int64_t akma_aanf_expiry(const akma_hn *hn, const akma_context *context)
+{
+    const aanf *self = akma_hn_state(hn, &akma_aanf_module);
+    return context->registered + self->lifetime;
+}
+
+akma_status akma_aanf_find(const akma_hn *hn, akma_context *context, const char *a_kid,
+                           akma_error *err)
+{
+    akma_status st = akma_context_get(hn->store, context, a_kid, err);
+    if (st == AKMA_OK && akma_aanf_expiry(hn, context) <= akma_now()) {
+        OPENSSL_cleanse(context, sizeof *context);
+        return AKMA_FAIL(err, AKMA_E_NOT_FOUND, "the context has expired");
+    }
+    return st;
+}
+
+static bool is_concealed(akma_a_kid *id, const char *text)
+{
+    return akma_a_kid_parse(id, akma_text(text)) == AKMA_OK && id->concealed;
+}
+
+/* One reply whatever the reason, which is in call->err: the AF must learn nothing from it. */
+static akma_status refuse_key(akma_hn_call *call)
+{
+    const aanf *self = call->state;
+    akma_metric_add(self->refused, 1);
+    akma_log(AKMA_LOG_DEBUG, "no key for %s: %s", call->af_id.fqdn, call->err.text);
+    return akma_hn_refuse(call, 403, "K_AKMA_NOT_PRESENT",
+                          "no key for this aKId and afId; the device should authenticate again");
+}
+
+static akma_status refuse_stranger(akma_hn_call *call)
+{
+    const char *text = akma_json_text(call->body, "aKId");
+    akma_a_kid id;
+    return text != NULL && is_concealed(&id, text) ? refuse_key(call) : AKMA_E_FORBIDDEN;
+}
+
+static akma_status put_identity(akma_hn_call *call, const akma_supi *supi, disclosure tell)
+{
+    if (tell != TELL_GPSI)
+        return tell == TELL_SUPI ? akma_hn_put(call, "supi", json_string(supi->text)) : AKMA_OK;
+
+    akma_subscriber subscriber = {0};
+    akma_status st = akma_udm_find(call->hn->store, &subscriber, supi, &call->err);
+    if (st == AKMA_OK && subscriber.gpsi[0] != '\0')
+        st = akma_hn_put(call, "gpsi", json_string(subscriber.gpsi));
+    OPENSSL_cleanse(&subscriber, sizeof subscriber);
+    return st == AKMA_E_NOT_FOUND ? AKMA_OK : st;
+}
+
+static akma_status put_key(akma_hn_call *call, const akma_key *k_af, int64_t expiry)
+{
+    char time[AKMA_RFC3339_SIZE];
+    akma_status st = akma_hn_put(call, "kaf", akma_json_of_hex(akma_key_bytes(k_af)));
+    if (st == AKMA_OK)
+        st = akma_hn_put(call, "expiry", json_string(akma_rfc3339_encode(time, expiry)));
+    return st;
+}
+
+static akma_status give_plain(akma_hn_call *call, const char *a_kid, disclosure tell)
+{
+    akma_context context = {0};
+    akma_key k_af = {0};
+    akma_status st = akma_aanf_find(call->hn, &context, a_kid, &call->err);
+    if (st == AKMA_OK)
+        st = akma_derive_k_af(call->hn->provider, &k_af, &context.k_akma, &call->af_id);
+    if (st == AKMA_OK)
+        st = put_key(call, &k_af, akma_aanf_expiry(call->hn, &context));
+    if (st == AKMA_OK)
+        st = put_identity(call, &context.supi, tell);
+    OPENSSL_cleanse(&context, sizeof context);
+    OPENSSL_cleanse(&k_af, sizeof k_af);
+    return st;
+}
+
+static akma_status give_concealed(akma_hn_call *call, const akma_a_kid *id, bool anonymous)
+{
+    akma_pe_grant grant = {0};
+    akma_status st = akma_pe_resolve(call->hn, &grant, id, &call->af_id, &call->err);
+    if (st == AKMA_OK)
+        st = put_key(call, &grant.k_af, grant.expiry);
+    if (st == AKMA_OK && !anonymous && grant.h_id[0] != '\0')
+        st = akma_hn_put(call, "gpsi", json_sprintf("extid-%s@%s", grant.h_id, call->hn->realm));
+    OPENSSL_cleanse(&grant, sizeof grant);
+    return st;
+}
+
+static akma_status admit(akma_hn_call *call)
+{
+    const aanf *self = call->state;
+    for (size_t i = 0; akma_hn_modules[i] != NULL; i++) {
+        if (akma_hn_modules[i]->withholds != NULL && akma_hn_modules[i]->withholds(&call->af_id))
+            return akma_hn_refuse(call, 403, "AF_NOT_AUTHORIZED",
+                                  "the keys of this afId are the home network's own");
+    }
+    if (self->rates != NULL &&
+        !akma_rate_take(akma_rate_of(self->rates, akma_text(call->af_id.fqdn)), akma_uptime_us()))
+        return akma_hn_refuse(call, 429, "NF_CONGESTION_RISK",
+                              "this AF is past its limit of key requests; slow down");
+    return AKMA_OK;
+}
+
+static akma_status retrieve(akma_hn_call *call, disclosure tell)
+{
+    const aanf *self = call->state;
+    const json_t *anon_ind = json_object_get(call->body, "anonInd");
+    const char *a_kid = NULL;
+    akma_status st = akma_hn_text(call, call->body, "aKId", &a_kid);
+    if (st == AKMA_OK && anon_ind != NULL && !json_is_boolean(anon_ind))
+        st = akma_hn_refuse(call, 400, "OPTIONAL_IE_INCORRECT", "anonInd must be true or false");
+    if (st == AKMA_OK)
+        st = admit(call);
+    if (st != AKMA_OK)
+        return st;
+
+    akma_a_kid id;
+    bool anonymous = json_is_true(anon_ind);
+    st = is_concealed(&id, a_kid) ? give_concealed(call, &id, anonymous)
+                                  : give_plain(call, a_kid, anonymous ? TELL_NOTHING : tell);
+    if (st == AKMA_OK)
+        akma_metric_add(self->given, 1);
+    return st == AKMA_E_NOT_FOUND ? refuse_key(call) : st;
+}
+
+static akma_status retrieve_at_aanf(akma_hn_call *call)
+{
+    const aanf *self = call->state;
+    return retrieve(call, self->identity);
+}
+
+/* The NEF faces outside services, which never get a SUPI (TS 33.535 6.3). */
+static akma_status retrieve_at_nef(akma_hn_call *call)
+{
+    const aanf *self = call->state;
+    return retrieve(call, self->identity == TELL_NOTHING ? TELL_NOTHING : TELL_GPSI);
+}
+
+static akma_status read_supi(akma_hn_call *call, akma_supi *supi)
+{
+    const char *text = NULL;
+    akma_status st = akma_hn_text(call, call->body, "supi", &text);
+    if (st == AKMA_OK && akma_supi_parse(supi, akma_text(text)) != AKMA_OK)
+        st = akma_hn_incorrect(call, "supi", "imsi-DIGITS or nai-USER@REALM");
+    return st;
+}
+
+static akma_status register_key(akma_hn_call *call)
+{
+    akma_context context = {.registered = akma_now()};
+    const char *a_kid = "";
+    akma_a_kid id;
+    akma_status st = read_supi(call, &context.supi);
+    if (st == AKMA_OK)
+        st = akma_hn_text(call, call->body, "aKId", &a_kid);
+    if (st == AKMA_OK && (!akma_context_a_kid_is_valid(a_kid) || is_concealed(&id, a_kid)))
+        st = akma_hn_incorrect(call, "aKId", "an A-KID of at most 511 visible ASCII characters");
+    if (st == AKMA_OK)
+        st = akma_hn_hex(call, call->body, "kAkma", context.k_akma.bytes, sizeof context.k_akma);
+    if (st == AKMA_OK)
+        st = akma_context_put(call->hn->store, a_kid, &context, &call->err);
+    if (st == AKMA_E_EXISTS)
+        st = akma_hn_incorrect(call, "aKId", "no other subscriber's");
+    OPENSSL_cleanse(&context, sizeof context);
+
+    const char *const *echoed = AKMA_NAMES("supi", "aKId", "kAkma");
+    for (; st == AKMA_OK && *echoed != NULL; echoed++)
+        st = akma_hn_put(call, *echoed, json_copy(json_object_get(call->body, *echoed)));
+    return st;
+}
+
+static akma_status remove_context(akma_hn_call *call)
+{
+    akma_supi supi;
+    akma_status st = read_supi(call, &supi);
+    if (st == AKMA_OK)
+        st = akma_context_remove(call->hn->store, &supi, &call->err);
+    if (st == AKMA_E_NOT_FOUND)
+        return akma_hn_refuse(call, 404, "AKMA_CONTEXT_NOT_FOUND", "this supi has no AKMA context");
+    if (st == AKMA_OK)
+        call->status = 204;
+    return st;
+}
+
+static akma_status start(const akma_hn *hn, akma_server *server, void **state, akma_error *err)
+{
+    aanf *self = *state = calloc(1, sizeof *self);
+    if (self == NULL)
+        return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
+    const akma_config *root = hn->config;
+    akma_config_only(root, "aanf", AKMA_NAMES("key_seconds", "identity", "requests_per_second"),
+                     err);
+    self->lifetime = (int64_t)akma_config_uint(root, "aanf.key_seconds", 86400, 1, INT32_MAX, err);
+    self->identity = (disclosure)akma_config_choice(root, "aanf.identity", TELL_SUPI,
+                                                    AKMA_NAMES("supi", "gpsi", "none"), err);
+    int64_t rate = (int64_t)akma_config_uint(root, "aanf.requests_per_second", 0, 0, 1000000, err);
+    if (rate > 0 && !(self->rates = akma_rate_table_new(hn->crypto, 65536, 1000000 / rate, rate)))
+        return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
+
+    akma_metrics *metrics = akma_server_metrics(server);
+    const char *help = "Requests for an application key";
+    self->given = akma_metric_new(metrics, "akma_aanf_keys_total{result=\"given\"}", help);
+    self->refused = akma_metric_new(metrics, "akma_aanf_keys_total{result=\"not_present\"}", help);
+    return err->status;
+}
+
+static void stop(void *state)
+{
+    aanf *self = state;
+    akma_rate_table_free(self->rates);
+    free(self);
+}
+
+static const akma_hn_route ROUTES[] = {
+    {"/naanf-akma/v1/register-anchorkey", AKMA_HN_FOR_AUSF, register_key, false, NULL},
+    {"/naanf-akma/v1/remove-context", AKMA_HN_FOR_AUSF, remove_context, false, NULL},
+    {"/naanf-akma/v1/retrieve-applicationkey", AKMA_HN_FOR_AFS, retrieve_at_aanf, true,
+     refuse_stranger},
+    {"/3gpp-akma/v1/retrieve", AKMA_HN_FOR_AFS, retrieve_at_nef, true, refuse_stranger},
+    {0},
+};
+
+const akma_hn_module akma_aanf_module = {
+    .section = "aanf",
+    .schema = &akma_contexts_schema,
+    .start = start,
+    .stop = stop,
+    .routes = ROUTES,
+    .forget = "DELETE FROM contexts WHERE supi IN (SELECT supi FROM leaving)",
+};

@@ -1,0 +1,296 @@
+#include "home-network/ausf/ausf.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include <openssl/crypto.h>
+
+#include "core/suci.h"
+#include "home-network/aanf/aanf.h"
+#include "home-network/ausf/pending.h"
+#include "home-network/ausf/suci_keys.h"
+#include "home-network/module.h"
+#include "support/clock.h"
+#include "support/log.h"
+
+typedef struct {
+    akma_suci_keys suci_keys;
+    const char *rid;
+    akma_a_tid_form form;
+    int64_t answer_seconds;
+    akma_metric *started;
+    akma_metric *succeeded;
+} ausf;
+
+static const ausf *ausf_of(const akma_hn_call *call)
+{
+    return akma_hn_state(call->hn, &akma_ausf_module);
+}
+
+static akma_status reveal(akma_hn_call *call, akma_auth_result *result, akma_bytes text)
+{
+    akma_suci suci;
+    if (akma_suci_parse(&suci, text) != AKMA_OK)
+        return akma_hn_incorrect(call, "supiOrSuci", "a SUCI of scheme 0, 1 or 2, or a SUPI");
+    const akma_ecdh *key = ausf_of(call)->suci_keys.by_id[suci.key_id];
+    akma_status st = akma_suci_reveal(call->hn->crypto, &result->supi, &suci, key);
+    if (st == AKMA_E_WRONG_KEY)
+        return akma_hn_refuse(call, 403, "INVALID_HN_PUBLIC_KEY_IDENTIFIER",
+                              "the home network has no key %u for protection scheme %d",
+                              suci.key_id, (int)suci.scheme);
+    if (st != AKMA_OK)
+        return akma_hn_refuse(call, 403, "INVALID_SCHEME_OUTPUT",
+                              "the SUCI does not open; check the SIM's homeNetworkPublicKey");
+    result->plmn = suci.plmn;
+    memcpy(result->rid, suci.rid, sizeof result->rid);
+    return AKMA_OK;
+}
+
+static akma_status read_snn(akma_hn_call *call, akma_auth_result *result)
+{
+    const char *snn = NULL;
+    akma_status st = akma_hn_text(call, call->body, "servingNetworkName", &snn);
+    if (st == AKMA_OK &&
+        (strncmp(snn, "5G:", 3) != 0 ||
+         akma_copy_text(result->snn, sizeof result->snn, akma_text(snn)) != AKMA_OK))
+        st = akma_hn_incorrect(call, "servingNetworkName", "like 5G:mnc001.mcc001.3gppnetwork.org");
+    return st;
+}
+
+akma_status akma_ausf_identify(akma_hn_call *call, akma_auth_result *result)
+{
+    const char *name = NULL;
+    akma_status st = akma_hn_text(call, call->body, "supiOrSuci", &name);
+    if (st == AKMA_OK)
+        st = read_snn(call, result);
+    if (st != AKMA_OK)
+        return st;
+    if (strncmp(name, "suci-", 5) == 0)
+        return reveal(call, result, akma_text(name));
+    if (akma_supi_parse(&result->supi, akma_text(name)) != AKMA_OK)
+        return akma_hn_incorrect(call, "supiOrSuci", "a SUCI or a SUPI");
+    return AKMA_OK;
+}
+
+akma_status akma_ausf_challenge(akma_hn_call *call, akma_auth_result *result,
+                                const akma_resync *resync, akma_aka_vector *vector)
+{
+    akma_status st =
+        akma_udm_challenge(call->hn, vector, &result->sqn, &result->supi, resync, &call->err);
+    if (st == AKMA_E_NOT_FOUND)
+        return akma_hn_refuse(call, 404, "USER_NOT_FOUND",
+                              "no such subscriber; add it with `akma-hn subscribers import`");
+    if (st == AKMA_E_WRONG_KEY)
+        return akma_hn_refuse(call, 403, "AUTHENTICATION_REJECTED",
+                              "the AUTS is not this subscriber's; check the SIM's K and OPc");
+    return st;
+}
+
+static akma_status refuse_stale(akma_hn_call *call)
+{
+    return akma_hn_refuse(
+        call, 404, "CONTEXT_NOT_FOUND",
+        "this authentication is unknown, expired, used or overtaken; start again");
+}
+
+typedef struct {
+    const akma_hn *hn;
+    const akma_auth_result *result;
+    akma_context context;
+    char a_kid[AKMA_A_KID_SIZE];
+} anchor;
+
+/* TS 33.535 6.1 */
+static akma_status derive_anchor(anchor *made, const ausf *self)
+{
+    const akma_auth_result *result = made->result;
+    const akma_provider *provider = made->hn->provider;
+    akma_key a_tid = {0};
+    made->context = (akma_context){.supi = result->supi, .registered = akma_now()};
+    akma_status st =
+        akma_derive_k_akma(provider, &made->context.k_akma, &result->k_ausf, &result->supi);
+    if (st == AKMA_OK)
+        st = akma_derive_a_tid(provider, &a_tid, &result->k_ausf, &result->supi);
+    if (st == AKMA_OK)
+        st = akma_a_kid_build(made->a_kid, result->rid[0] != '\0' ? result->rid : self->rid, &a_tid,
+                              result->plmn.mcc[0] != '\0' ? &result->plmn : &made->hn->plmn,
+                              &self->form);
+    return st;
+}
+
+static akma_status store_anchor(akma_store *held, void *arg, akma_error *err)
+{
+    const anchor *made = arg;
+    akma_status st = akma_udm_confirm(held, &made->result->supi, made->result->sqn, err);
+    if (st == AKMA_OK)
+        st = akma_context_put(held, made->a_kid, &made->context, err);
+    for (size_t i = 0; st == AKMA_OK && akma_hn_modules[i] != NULL; i++) {
+        const akma_hn_module *module = akma_hn_modules[i];
+        if (module->authenticated != NULL && akma_hn_is_on(made->hn, module))
+            st = module->authenticated(akma_hn_state(made->hn, module), held, made->result, err);
+    }
+    return st;
+}
+
+akma_status akma_ausf_succeed(akma_hn_call *call, const akma_auth_result *result)
+{
+    anchor made = {.hn = call->hn, .result = result};
+    char expiry[AKMA_RFC3339_SIZE];
+    akma_status st = derive_anchor(&made, ausf_of(call));
+    if (st == AKMA_OK)
+        st = akma_store_transact(call->hn->store, store_anchor, &made, &call->err);
+    akma_rfc3339_encode(expiry, akma_aanf_expiry(call->hn, &made.context));
+    OPENSSL_cleanse(&made.context, sizeof made.context);
+    if (st != AKMA_OK)
+        return st == AKMA_E_NOT_FOUND ? refuse_stale(call) : st;
+
+    akma_metric_add(ausf_of(call)->succeeded, 1);
+    akma_log(AKMA_LOG_DEBUG, "%s has authenticated", result->supi.text);
+    st = akma_hn_put(call, "authResult", json_string("AUTHENTICATION_SUCCESS"));
+    if (st == AKMA_OK)
+        st = akma_hn_put(call, "aKId", json_string(made.a_kid));
+    return st == AKMA_OK ? akma_hn_put(call, "expiry", json_string(expiry)) : st;
+}
+
+/* Finds the method, and gives the call its module's state. */
+static const akma_auth_method *choose_method(akma_hn_call *call, const char *auth_type)
+{
+    for (size_t i = 0; akma_hn_modules[i] != NULL; i++) {
+        const akma_hn_module *module = akma_hn_modules[i];
+        if (module->method != NULL && strcmp(module->method->auth_type, auth_type) == 0 &&
+            akma_hn_is_on(call->hn, module)) {
+            call->state = akma_hn_state(call->hn, module);
+            return module->method;
+        }
+    }
+    akma_hn_refuse(call, 501, "UNSUPPORTED_AUTH_TYPE",
+                   "this home network does not offer that authType; 5G_AKA always works");
+    return NULL;
+}
+
+/* Ends a step: with an outcome, or by handing the state to the device. */
+static akma_status conclude(akma_hn_call *call, const akma_pending *pending)
+{
+    akma_status st = akma_hn_put(call, "authType", json_string(pending->auth_type));
+    if (st != AKMA_OK)
+        return st;
+    if (pending->auth.failed)
+        return akma_hn_put(call, "authResult", json_string("AUTHENTICATION_FAILURE"));
+    if (pending->auth.succeeded)
+        return akma_ausf_succeed(call, &pending->auth.result);
+
+    akma_buf id = {0};
+    st = akma_pending_seal(call->hn->store, &id, pending, &call->err);
+    if (st == AKMA_OK)
+        st = akma_hn_put(call, "authResult", json_string("AUTHENTICATION_ONGOING"));
+    if (st == AKMA_OK)
+        st = akma_hn_put(call, "authCtxId", json_string(akma_buf_text(&id)));
+    akma_buf_free(&id);
+    return st;
+}
+
+static void pending_free(akma_pending *pending)
+{
+    akma_buf_free(&pending->auth.state);
+    OPENSSL_cleanse(pending, sizeof *pending);
+}
+
+static akma_status begin(akma_hn_call *call)
+{
+    const char *auth_type = akma_5g_aka_module.method->auth_type;
+    if (json_object_get(call->body, "authType") != NULL &&
+        akma_hn_text(call, call->body, "authType", &auth_type) != AKMA_OK)
+        return AKMA_E_FORBIDDEN;
+    const akma_auth_method *method = choose_method(call, auth_type);
+    if (method == NULL)
+        return AKMA_E_FORBIDDEN;
+
+    akma_pending pending = {.expiry = akma_now() + ausf_of(call)->answer_seconds};
+    snprintf(pending.auth_type, sizeof pending.auth_type, "%s", method->auth_type);
+    akma_metric_add(ausf_of(call)->started, 1);
+    call->status = 201;
+    akma_status st = method->finds_subscriber ? read_snn(call, &pending.auth.result)
+                                              : akma_ausf_identify(call, &pending.auth.result);
+    if (st == AKMA_OK)
+        st = method->start(call, &pending.auth);
+    if (st == AKMA_OK)
+        st = conclude(call, &pending);
+    pending_free(&pending);
+    return st;
+}
+
+static akma_status go_on(akma_hn_call *call)
+{
+    akma_pending pending = {0};
+    const char *id = NULL;
+    akma_status st = akma_hn_text(call, call->body, "authCtxId", &id);
+    if (st == AKMA_OK && !akma_pending_open(call->hn->store, &pending, id))
+        st = refuse_stale(call);
+    if (st == AKMA_OK) {
+        const akma_auth_method *method = choose_method(call, pending.auth_type);
+        st = method != NULL ? method->next(call, &pending.auth) : AKMA_E_FORBIDDEN;
+    }
+    if (st == AKMA_OK)
+        st = conclude(call, &pending);
+    pending_free(&pending);
+    return st;
+}
+
+static void read_a_kid_form(ausf *self, const akma_hn *hn, akma_error *err)
+{
+    const akma_config *root = hn->config;
+    self->rid = akma_config_text(root, "ausf.routing_indicator", "0", err);
+    if (!akma_rid_is_valid(akma_text(self->rid)))
+        akma_config_refuse(root, "ausf.routing_indicator", err, "expected 1 to 4 digits");
+
+    akma_config_only(root, "ausf.a_kid", AKMA_NAMES("label", "encoding"), err);
+    const char *label = akma_config_text(root, "ausf.a_kid.label", "atid", err);
+    self->form.hex =
+        akma_config_choice(root, "ausf.a_kid.encoding", 0, AKMA_NAMES("base64", "hex"), err) == 1;
+    char sample[AKMA_A_KID_SIZE];
+    if (akma_copy_text(self->form.label, sizeof self->form.label, akma_text(label)) != AKMA_OK ||
+        akma_a_kid_build(sample, "0", &(akma_key){{0}}, &hn->plmn, &self->form) != AKMA_OK)
+        akma_config_refuse(root, "ausf.a_kid.label", err,
+                           "expected up to 8 lower-case letters that do not start like \"pe\"");
+}
+
+static akma_status start(const akma_hn *hn, akma_server *server, void **state, akma_error *err)
+{
+    ausf *self = *state = calloc(1, sizeof *self);
+    if (self == NULL)
+        return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
+    akma_config_only(hn->config, "ausf",
+                     AKMA_NAMES("suci_keys", "routing_indicator", "a_kid", "answer_seconds"), err);
+    read_a_kid_form(self, hn, err);
+    self->answer_seconds =
+        (int64_t)akma_config_uint(hn->config, "ausf.answer_seconds", 30, 1, 3600, err);
+    akma_suci_keys_load(&self->suci_keys, hn->crypto,
+                        akma_config_find(hn->config, "ausf.suci_keys"), err);
+
+    akma_metrics *metrics = akma_server_metrics(server);
+    self->started =
+        akma_metric_new(metrics, "akma_ausf_started_total", "Primary authentications begun");
+    self->succeeded =
+        akma_metric_new(metrics, "akma_ausf_succeeded_total", "Primary authentications completed");
+    return err->status;
+}
+
+static void stop(void *state)
+{
+    ausf *self = state;
+    akma_suci_keys_free(&self->suci_keys);
+    free(self);
+}
+
+static const akma_hn_route ROUTES[] = {
+    {.path = "/akma-lab/v1/ue-authentications", AKMA_HN_FOR_ANYONE, begin},
+    {.path = "/akma-lab/v1/ue-authentications/confirmation", AKMA_HN_FOR_ANYONE, go_on},
+    {0},
+};
+
+const akma_hn_module akma_ausf_module = {
+    .section = "ausf",
+    .start = start,
+    .stop = stop,
+    .routes = ROUTES,
+};

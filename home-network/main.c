@@ -1,0 +1,14 @@
+#include "home-network/lab/init.h"
+#include "home-network/module.h"
+#include "home-network/serve.h"
+
+int main(int argc, char **argv)
+{
+    const akma_cli *parts[AKMA_HN_MAX_MODULES + 3] = {&akma_init_cli, &akma_serve_cli};
+    size_t count = 2;
+    for (size_t i = 0; akma_hn_modules[i] != NULL; i++)
+        parts[count++] = &akma_hn_modules[i]->cli;
+    parts[count++] = &akma_store_cli;
+    return akma_cli_main("akma-hn", "The AKMA home network: anchor function, and a lab AUSF/UDM",
+                         parts, count, argc, argv);
+}

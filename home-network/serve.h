@@ -1,0 +1,9 @@
+/* The command `serve`. */
+#ifndef AKMA_HOME_NETWORK_SERVE_H
+#define AKMA_HOME_NETWORK_SERVE_H
+
+#include "support/cli.h"
+
+extern const akma_cli akma_serve_cli;
+
+#endif

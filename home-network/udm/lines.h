@@ -1,0 +1,26 @@
+/* The lines of a text file, streamed: UTF-8, UTF-16 or UTF-32, with any line ends. Any other octets
+ * pass through, since only the ASCII of a code page matters here. */
+#ifndef AKMA_HOME_NETWORK_UDM_LINES_H
+#define AKMA_HOME_NETWORK_UDM_LINES_H
+
+#include "core/bytes.h"
+
+#define AKMA_LINE_MAX_LEN (1024 * 1024)
+
+typedef struct akma_lines akma_lines;
+
+/* path may be a pipe. While stderr is a terminal, it shows how much of a large file is read. */
+AKMA_MUST_CHECK akma_status akma_lines_open(akma_lines **lines, const char *path, akma_error *err);
+void akma_lines_close(akma_lines *lines);
+
+/* Before the first line: the whole text if it has at most max_len octets, else nothing. */
+AKMA_MUST_CHECK akma_status akma_lines_peek(akma_lines *lines, akma_bytes *text, size_t max_len,
+                                            akma_error *err);
+
+/* The next line without its end, valid until the next call; its data is NULL after the last. */
+AKMA_MUST_CHECK akma_status akma_lines_next(akma_lines *lines, akma_bytes *line, akma_error *err);
+
+/* Of the last line given, from 1. */
+uint64_t akma_lines_number(const akma_lines *lines);
+
+#endif

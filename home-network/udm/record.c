@@ -1,0 +1,335 @@
+#include "home-network/udm/record.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <strings.h>
+
+#include <openssl/crypto.h>
+
+#include "home-network/udm/file.h"
+
+#define REFUSE(err, ...) AKMA_FAIL((err), AKMA_E_MALFORMED, __VA_ARGS__)
+#define AS_TEXT "format the column as text and enter it again"
+
+/* A value with its decoration taken off. */
+typedef struct {
+    char text[AKMA_SUPI_SIZE];
+    size_t len;
+} word;
+
+akma_field akma_field_named(akma_bytes name)
+{
+    static const struct {
+        const char *name;
+        akma_field field;
+    } KNOWN[] = {
+        {"supi", AKMA_FIELD_SUPI},      {"imsi", AKMA_FIELD_IMSI}, {"k", AKMA_FIELD_K},
+        {"ki", AKMA_FIELD_K},           {"key", AKMA_FIELD_K},     {"opc", AKMA_FIELD_OPC},
+        {"op", AKMA_FIELD_OP},          {"amf", AKMA_FIELD_AMF},   {"sqn", AKMA_FIELD_SQN},
+        {"optype", AKMA_FIELD_OP_TYPE}, {"mnc", AKMA_FIELD_MNC},   {"msisdn", AKMA_FIELD_MSISDN},
+    };
+    char letters[8] = "";
+    size_t len = 0;
+    /* "Ki (hex)" and "OP_Type" count. */
+    for (size_t i = 0; i < name.len && !(len > 0 && strchr("([", name.data[i])); i++) {
+        if (name.data[i] >= 0x80 || !isalnum(name.data[i]))
+            continue;
+        if (len == sizeof letters - 1)
+            return AKMA_FIELD_OTHER;
+        letters[len++] = (char)tolower(name.data[i]);
+    }
+    for (size_t i = 0; i < AKMA_COUNT(KNOWN); i++) {
+        if (strcmp(letters, KNOWN[i].name) == 0)
+            return KNOWN[i].field;
+    }
+    return AKMA_FIELD_OTHER;
+}
+
+/* How many octets of space text starts with. A lone A0 is the no-break space of Windows-1252. */
+static size_t space_len(akma_bytes text)
+{
+    static const char *const SPACES[] = {" ",      "\t",     "\r",     "\n",
+                                         "\xa0",   "\u00a0", "\u2009", "\u200b",
+                                         "\u200e", "\u202f", "\u3000", "\ufeff"};
+    if (text.len == 0 || (text.data[0] > ' ' && text.data[0] < 0x80))
+        return 0;
+    for (size_t i = 0; i < AKMA_COUNT(SPACES); i++) {
+        if (akma_bytes_skip(&text, SPACES[i]))
+            return strlen(SPACES[i]);
+    }
+    return 0;
+}
+
+akma_bytes akma_field_trim(akma_bytes text)
+{
+    akma_bytes kept = {text.data, 0};
+    for (size_t at = 0; at < text.len;) {
+        size_t space = space_len(AKMA_BYTES(text.data + at, text.len - at));
+        if (space == 0 && kept.len == 0)
+            kept.data = text.data + at;
+        at += space > 0 ? space : 1;
+        if (space == 0)
+            kept.len = (size_t)(text.data + at - kept.data);
+    }
+    return kept;
+}
+
+/* Drops spaces, the separators given, and the ' or ="..." that makes a spreadsheet keep text. */
+static bool read_word(word *out, akma_bytes text, const char *separators)
+{
+    out->len = 0;
+    for (size_t at = 0; at < text.len;) {
+        size_t space = space_len(AKMA_BYTES(text.data + at, text.len - at));
+        char c = (char)text.data[at];
+        at += space > 0 ? space : 1;
+        bool marks_text =
+            (out->len == 0 && strchr("='\"", c)) || (at == text.len && strchr("'\"", c));
+        if (c == '\0' || out->len == sizeof out->text - 1)
+            return false;
+        if (space == 0 && !marks_text && strchr(separators, c) == NULL)
+            out->text[out->len++] = c;
+    }
+    out->text[out->len] = '\0';
+    return true;
+}
+
+static bool drop_prefix(word *value, const char *prefix)
+{
+    size_t len = strlen(prefix);
+    if (strncasecmp(value->text, prefix, len) != 0)
+        return false;
+    value->len -= len;
+    memmove(value->text, value->text + len, value->len + 1);
+    return true;
+}
+
+/* As a program writes a whole number that it has read as a float. */
+static void drop_zero_fraction(word *value)
+{
+    size_t whole = strspn(value->text, "0123456789");
+    const char *rest = value->text + whole;
+    if (whole > 0 && (strcmp(rest, ".0") == 0 || strcmp(rest, ",0") == 0))
+        value->text[value->len = whole] = '\0';
+}
+
+static bool is_scientific(akma_bytes text)
+{
+    return text.len > 0 && (memmem(text.data, text.len, "E+", 2) != NULL ||
+                            memmem(text.data, text.len, "e+", 2) != NULL);
+}
+
+static bool is_digits(const word *value)
+{
+    return value->len > 0 && strspn(value->text, "0123456789") == value->len;
+}
+
+static bool is_of_network(const char *imsi, const akma_plmn *plmn)
+{
+    akma_bytes rest = akma_text(imsi);
+    return akma_bytes_skip(&rest, plmn->mcc) && akma_bytes_skip(&rest, plmn->mnc);
+}
+
+static akma_status read_supi(akma_supi *supi, akma_bytes text, const akma_plmn *home,
+                             akma_error *err)
+{
+    word value;
+    if (!read_word(&value, text, ""))
+        return REFUSE(err, "the SUPI is too long, or is not text");
+    if (strchr(value.text, '@') != NULL) {
+        if (akma_supi_parse(supi, akma_text(value.text)) != AKMA_OK)
+            return REFUSE(err, "the SUPI is not of the form nai-USER@REALM");
+        return AKMA_OK;
+    }
+    drop_prefix(&value, "imsi-");
+    drop_zero_fraction(&value);
+    if (is_scientific(text))
+        return REFUSE(err, "a spreadsheet has rounded the IMSI to scientific notation; " AS_TEXT);
+    if (!is_digits(&value))
+        return REFUSE(err, "the IMSI must be digits only, as in 001010000000001");
+    /* No country code starts with 1, but test network 001 does once its zeros are gone. */
+    if (!is_of_network(value.text, home) &&
+        (value.len < 14 || (value.len == 14 && value.text[0] == '1')))
+        return REFUSE(
+            err,
+            "the IMSI has only %zu digits; if a spreadsheet dropped its leading zeros, " AS_TEXT,
+            value.len);
+    if (akma_supi_parse(supi, akma_text(value.text)) != AKMA_OK)
+        return REFUSE(err, "the IMSI has %zu digits, and must have 6 to 15", value.len);
+    return AKMA_OK;
+}
+
+static akma_status read_identity(akma_record *record, const akma_bytes *fields,
+                                 const akma_plmn *home, akma_error *err)
+{
+    akma_supi *supi = &record->subscriber.supi;
+    akma_bytes first = fields[fields[AKMA_FIELD_SUPI].len > 0 ? AKMA_FIELD_SUPI : AKMA_FIELD_IMSI];
+    if (first.len == 0)
+        return REFUSE(err, "the IMSI is missing");
+    akma_status st = read_supi(supi, first, home, err);
+    if (st == AKMA_OK && fields[AKMA_FIELD_SUPI].len > 0 && fields[AKMA_FIELD_IMSI].len > 0) {
+        akma_supi second;
+        st = read_supi(&second, fields[AKMA_FIELD_IMSI], home, err);
+        if (st == AKMA_OK && strcmp(second.text, supi->text) != 0)
+            st = REFUSE(err, "the SUPI and the IMSI differ; keep one of them");
+    }
+    record->plmn = *home;
+    if (st != AKMA_OK || !akma_supi_is_imsi(supi))
+        return st;
+    const char *imsi = (const char *)akma_supi_bare(supi).data;
+    if (is_of_network(imsi, home))
+        return AKMA_OK;
+    return akma_plmn_parse(&record->plmn,
+                           AKMA_BYTES(imsi, fields[AKMA_FIELD_MNC].len == 3 ? 6 : 5));
+}
+
+static akma_status read_key(uint8_t out[AKMA_SIM_KEY_LEN], akma_bytes text, const char *name,
+                            akma_error *err)
+{
+    word value = {0};
+    bool fits = read_word(&value, text, ":-");
+    drop_prefix(&value, "0x");
+    size_t len = value.len;
+    bool ok = fits && akma_hex_decode(out, AKMA_SIM_KEY_LEN, AKMA_BYTES(value.text, len));
+    OPENSSL_cleanse(&value, sizeof value);
+    if (ok)
+        return AKMA_OK;
+    if (text.len == 0)
+        return REFUSE(err, "the key %s is missing", name);
+    if (is_scientific(text))
+        return REFUSE(err, "a spreadsheet has rounded the key %s to scientific notation; " AS_TEXT,
+                      name);
+    if (len != 2 * AKMA_SIM_KEY_LEN)
+        return REFUSE(err, "the key %s is too %s: it has %zu characters, and needs 32 hex digits",
+                      name, len < 2 * AKMA_SIM_KEY_LEN ? "short" : "long", len);
+    return REFUSE(err, "the key %s has a character that is no hex digit", name);
+}
+
+static akma_status read_opc(akma_sim_keys *keys, const akma_bytes *fields,
+                            const akma_crypto *crypto, akma_error *err)
+{
+    word type;
+    size_t kind = 0;
+    if (!read_word(&type, fields[AKMA_FIELD_OP_TYPE], "") ||
+        !akma_names_find(AKMA_NAMES("", "OP", "OPC"), type.text, &kind))
+        return REFUSE(err, "opType must be OP or OPC");
+    akma_bytes opc = fields[AKMA_FIELD_OPC];
+    akma_bytes op = fields[AKMA_FIELD_OP];
+    if (op.len == 0 && opc.len > 0 && kind == 1)
+        return REFUSE(err, "opType is OP, but the value stands under opc");
+    if (op.len == 0)
+        return read_key(keys->opc, opc, "OPc (or OP)", err);
+
+    uint8_t stated[AKMA_SIM_KEY_LEN];
+    akma_status st = read_key(keys->opc, op, "OP", err);
+    if (st == AKMA_OK && kind != 2)
+        st = akma_milenage_opc(crypto, keys->opc, keys->k, keys->opc);
+    if (st == AKMA_OK && opc.len > 0 && (st = read_key(stated, opc, "OPc", err)) == AKMA_OK &&
+        !akma_bytes_equal(AKMA_ARRAY(stated), AKMA_ARRAY(keys->opc)))
+        st = REFUSE(err, "OPc does not follow from K and OP; keep the one that is right");
+    OPENSSL_cleanse(stated, sizeof stated);
+    return st;
+}
+
+static bool read_hex_number(uint64_t *number, const word *value, size_t max_digits)
+{
+    if (value->len == 0 || value->len > max_digits ||
+        strspn(value->text, "0123456789abcdefABCDEF") != value->len)
+        return false;
+    *number = strtoull(value->text, NULL, 16);
+    return true;
+}
+
+static akma_status read_amf(akma_record *record, akma_bytes text, akma_error *err)
+{
+    word value;
+    uint64_t amf = AKMA_DEFAULT_AMF;
+    record->has_amf = text.len > 0;
+    if (record->has_amf) {
+        bool ok = read_word(&value, text, ":");
+        if (ok) {
+            drop_prefix(&value, "0x");
+            drop_zero_fraction(&value);
+        }
+        if (!ok || !read_hex_number(&amf, &value, 4))
+            return REFUSE(err, "the AMF must be 4 hex digits, as in 8000");
+    }
+    record->subscriber.amf = (uint16_t)amf;
+    return AKMA_OK;
+}
+
+/* free5GC and srsRAN write 12 hex digits, Open5GS a decimal number. Should a guess be too low, the
+ * SIM corrects it at its first attach. */
+static akma_status read_sqn(uint64_t *sqn, akma_bytes text, akma_error *err)
+{
+    word value;
+    if (text.len == 0)
+        return AKMA_OK;
+    if (read_word(&value, text, ":")) {
+        drop_zero_fraction(&value);
+        bool hex = drop_prefix(&value, "0x") || value.len == 2 * AKMA_SQN_LEN || !is_digits(&value);
+        if (hex ? read_hex_number(sqn, &value, 2 * AKMA_SQN_LEN)
+                : akma_decimal_decode(sqn, akma_text(value.text), AKMA_SQN_MAX))
+            return *sqn < AKMA_SQN_MAX - 32 ? AKMA_OK
+                                            : REFUSE(err, "the SQN leaves no number to use");
+    }
+    return REFUSE(err, "the SQN must be a decimal number, or up to 12 hex digits after 0x");
+}
+
+static akma_status read_msisdn(char gpsi[AKMA_GPSI_SIZE], akma_bytes text, akma_error *err)
+{
+    word value;
+    if (text.len == 0)
+        return AKMA_OK;
+    if (is_scientific(text))
+        return REFUSE(err, "a spreadsheet has rounded the MSISDN to scientific notation; " AS_TEXT);
+    if (read_word(&value, text, "+-()")) {
+        drop_prefix(&value, "msisdn");
+        drop_zero_fraction(&value);
+        if (is_digits(&value) && value.len >= 5 && value.len <= 15) {
+            snprintf(gpsi, AKMA_GPSI_SIZE, "msisdn-%.15s", value.text);
+            return AKMA_OK;
+        }
+    }
+    return REFUSE(err, "the MSISDN must be 5 to 15 digits, or empty");
+}
+
+static akma_status read_record(akma_record *record, const akma_record_sink *sink,
+                               const akma_bytes *fields, akma_error *err)
+{
+    akma_subscriber *who = &record->subscriber;
+    akma_status st = read_identity(record, fields, &sink->plmn, err);
+    if (st == AKMA_OK)
+        st = read_key(who->keys.k, fields[AKMA_FIELD_K], "K", err);
+    if (st == AKMA_OK)
+        st = read_opc(&who->keys, fields, sink->crypto, err);
+    if (st == AKMA_OK)
+        st = read_amf(record, fields[AKMA_FIELD_AMF], err);
+    if (st == AKMA_OK)
+        st = read_sqn(&who->sqn, fields[AKMA_FIELD_SQN], err);
+    return st == AKMA_OK ? read_msisdn(who->gpsi, fields[AKMA_FIELD_MSISDN], err) : st;
+}
+
+akma_status akma_record_put(akma_record_sink *sink, const akma_bytes fields[AKMA_FIELD_COUNT],
+                            uint64_t line, akma_error *err)
+{
+    if (++sink->count > AKMA_SUBSCRIBERS_MAX)
+        return AKMA_FAIL(err, AKMA_E_TOO_LONG,
+                         "line %" PRIu64 ": more than 10 million subscribers; split the file",
+                         line);
+    akma_bytes trimmed[AKMA_FIELD_COUNT];
+    for (size_t i = 0; i < AKMA_FIELD_COUNT; i++)
+        trimmed[i] = akma_field_trim(fields[i]);
+
+    akma_record record = {.line = line};
+    akma_error fault = {0};
+    akma_status st = read_record(&record, sink, trimmed, &fault);
+    if (st == AKMA_OK)
+        st = sink->take(&record, sink->arg, err);
+    else
+        akma_error_set(err, st, "line %" PRIu64 ": %s", line,
+                       fault.status != AKMA_OK ? fault.text : akma_status_text(st));
+    OPENSSL_cleanse(&record, sizeof record);
+    return st;
+}
