@@ -9,7 +9,8 @@ build="build-essential cmake ninja-build pkg-config libssl-dev libwolfssl-dev li
     libpq-dev libcsv-dev"
 demo="$build curl nginx openssl"
 test="$demo libcmocka-dev python3-pytest python3-yaml python3-requests python3-jsonschema
-    python3-cryptography python3-h2 libosmocore-utils gnutls-bin nghttp2-client haproxy mosquitto
+    python3-cryptography python3-gmpy2 python3-ecdsa
+    python3-h2 libosmocore-utils gnutls-bin nghttp2-client haproxy mosquitto
     mosquitto-clients eapoltest postgresql git"
 check="$test ccache clang libclang-rt-dev clang-format clang-tidy shellcheck mypy python3-typeshed
     valgrind"
