@@ -44,6 +44,7 @@ foreach(source IN LISTS drivers)
 endforeach()
 
 add_subdirectory(fuzz)
+add_subdirectory(taint)
 
 file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */test_*.py)
 foreach(script IN LISTS scripts)

@@ -1,0 +1,11 @@
+# Each taint_NAME.c is a program for scripts/taint.sh, built only on request.
+add_custom_target(akma_taint)
+file(GLOB checks CONFIGURE_DEPENDS taint_*.c canary.c)
+foreach(source IN LISTS checks)
+    cmake_path(GET source STEM program)
+    add_executable(${program} EXCLUDE_FROM_ALL ${source} taint.c)
+    target_link_libraries(${program} PRIVATE akma_test_helpers)
+    target_link_options(${program} PRIVATE LINKER:--wrap=CRYPTO_memcmp)
+    add_dependencies(${program} akma_provider)
+    add_dependencies(akma_taint ${program})
+endforeach()
