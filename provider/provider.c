@@ -8,6 +8,8 @@
 #include <openssl/params.h>
 #include <openssl/provider.h>
 
+#include "provider/library.h"
+
 const char *akma_prov_setting(const akma_prov *prov, const char *name)
 {
     char *value = NULL;
@@ -130,7 +132,7 @@ static int start(akma_prov *prov, const OSSL_DISPATCH *in)
     prov->crypto = private_crypto(prov->handle, in);
     if (prov->crypto == NULL)
         return AKMA_RAISE(prov, AKMA_E_CRYPTO, "akma needs OpenSSL's default provider built in");
-    return 1;
+    return akma_prov_start_dropin(prov);
 }
 
 __attribute__((visibility("default"))) int OSSL_provider_init(const OSSL_CORE_HANDLE *handle,

@@ -1,6 +1,26 @@
 akma_sources(sources EXCEPT wolfssl dropin)
 add_library(akma_profiles STATIC ${sources})
 target_link_libraries(akma_profiles PUBLIC akma_support)
+target_include_directories(akma_profiles PUBLIC include)
+
+# The same code with the drop-in added. The version script says what it exports, and the linker
+# drops whatever those functions do not reach.
+file(GLOB dropin CONFIGURE_DEPENDS dropin/*.c)
+set(exports ${CMAKE_CURRENT_SOURCE_DIR}/libakma-tls.map)
+add_library(akma-tls SHARED ${dropin})
+target_link_libraries(akma-tls PRIVATE "$<LINK_LIBRARY:WHOLE_ARCHIVE,akma_profiles>")
+target_include_directories(akma-tls PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+# nodelete: OpenSSL keeps pointers to its callbacks for the life of the process.
+target_link_options(akma-tls PRIVATE LINKER:--version-script=${exports} LINKER:-z,nodelete)
+set_target_properties(akma-tls PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0
+    LINK_DEPENDS ${exports})
+
+file(RELATIVE_PATH PC_TO_PREFIX ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})
+configure_file(akma-tls.pc.in akma-tls.pc @ONLY)
+install(TARGETS akma-tls)
+install(DIRECTORY include/ TYPE INCLUDE)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/akma-tls.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 
 if(WOLFSSL_FOUND AND EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/wolfssl/CMakeLists.txt)
     add_subdirectory(wolfssl)

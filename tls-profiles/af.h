@@ -46,7 +46,7 @@ bool akma_af_accepts(const akma_af *af, akma_mode mode);
 AKMA_MUST_CHECK akma_status akma_af_reload(akma_af *af, akma_error *err);
 
 /* Finds K_AF for lookup->identity, which is a bare A-KID or concealed id, under ua_id. Sets
- * credential, whose expiry is the end of its time in the cache; or pending; or err:
+ * credential, whose expiry for an A-KID is the end of its time in the cache; or pending; or err:
  *   AKMA_E_MALFORMED, _TOO_LONG, _NOT_FOUND, _EXPIRED, _FORBIDDEN   the client has no key here
  *   anything else                                                   trouble with the AAnF
  * With no lookup->base it blocks, for aanf.timeout_ms at most. */
@@ -58,8 +58,8 @@ bool akma_status_blames_client(akma_status status);
 /* Withdraws a lookup if it is pending. Call it on the lookup's own loop. */
 void akma_af_cancel(akma_af *af, akma_lookup *lookup);
 
-/* Posts JSON to another path of the AAnF that serves a_kid, on base. Only the log tells how that
- * went. path is a constant string. */
+/* Posts JSON to another path of the AAnF that serves a_kid (NULL: the first), on base. Only the log
+ * tells how that went. path is a constant string. */
 void akma_af_notify(akma_af *af, struct event_base *base, const char *a_kid, const char *path,
                     akma_bytes json);
 

@@ -2,17 +2,45 @@
 
 #define VERSION_AND_RANDOM_LEN (2 + 32)
 #define HOST_NAME 0
-#define PSK_DHE_KE 1
+
+static bool split(akma_bytes hello, akma_bytes *suites, akma_bytes *extensions)
+{
+    akma_reader in = akma_reader_of(hello);
+    akma_bytes fixed, session_id, compression;
+
+    return akma_read_bytes(&in, VERSION_AND_RANDOM_LEN, &fixed) &&
+           akma_read_vec8(&in, &session_id) && akma_read_vec16(&in, suites) &&
+           akma_read_vec8(&in, &compression) && akma_read_vec16(&in, extensions);
+}
+
+/* RFC 8446 B.4 */
+bool akma_hello_suite_is_sha256(uint16_t suite)
+{
+    return suite == 0x1301 || (suite >= 0x1303 && suite <= 0x1305);
+}
+
+bool akma_hello_has_sha256_suite(akma_bytes hello)
+{
+    akma_bytes suites, extensions;
+    akma_reader in;
+    uint16_t suite;
+
+    if (!split(hello, &suites, &extensions))
+        return false;
+    in = akma_reader_of(suites);
+    while (akma_read_u16(&in, &suite))
+        if (akma_hello_suite_is_sha256(suite))
+            return true;
+    return false;
+}
 
 bool akma_hello_extension(akma_bytes hello, uint16_t type, akma_bytes *data)
 {
-    akma_reader in = akma_reader_of(hello);
-    akma_bytes fixed, session_id, suites, compression, extensions;
+    akma_bytes suites, extensions;
+    akma_reader in;
     uint16_t found;
 
-    if (!akma_read_bytes(&in, VERSION_AND_RANDOM_LEN, &fixed) ||
-        !akma_read_vec8(&in, &session_id) || !akma_read_vec16(&in, &suites) ||
-        !akma_read_vec8(&in, &compression) || !akma_read_vec16(&in, &extensions))
+    if (!split(hello, &suites, &extensions))
         return false;
     in = akma_reader_of(extensions);
     while (akma_read_u16(&in, &found) && akma_read_vec16(&in, data))
@@ -33,12 +61,12 @@ bool akma_hello_server_name(akma_bytes data, akma_bytes *name)
     return akma_read_u8(&in, &type) && type == HOST_NAME && akma_read_vec16(&in, name);
 }
 
-bool akma_hello_allows_key_exchange(akma_bytes data)
+bool akma_hello_lists_mode(akma_bytes data, uint8_t mode)
 {
     akma_reader in = akma_reader_of(data);
     akma_bytes modes;
 
-    return akma_read_vec8(&in, &modes) && memchr(modes.data, PSK_DHE_KE, modes.len) != NULL;
+    return akma_read_vec8(&in, &modes) && memchr(modes.data, mode, modes.len) != NULL;
 }
 
 akma_reader akma_hello_identities(akma_bytes data)

@@ -5,12 +5,18 @@
 
 #include "core/identity.h"
 
-#define AKMA_PSK_MAX_IDENTITY_LEN 4096
 #define AKMA_PEER_SIZE 384
 
 /* In place of a TLS 1.2 cipher suite: the connection is TLS 1.3, where the suite is no part of
  * the key. */
 #define AKMA_PSK_TLS13 0
+
+/* The Ua* identifier of Profile 2 for such a suite (TS 33.535 B.1.3). */
+akma_ua_id akma_psk_ua_id(uint16_t suite);
+
+/* Why a key that may well be right is refused. */
+#define AKMA_NEEDS_KEY_EXCHANGE "a PSK without a key exchange (psk_ke) is refused; use psk_dhe_ke"
+#define AKMA_NEEDS_SHA256 "the PSK needs a SHA-256 suite, such as TLS_AES_128_GCM_SHA256"
 
 struct akma_stream;
 struct event_base;

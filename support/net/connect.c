@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <event2/event.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -28,6 +29,13 @@ typedef struct {
     akma_address address;
     int fd;
 } lookup;
+
+static atomic_bool no_threads;
+
+void akma_resolve_without_threads(void)
+{
+    no_threads = true;
+}
 
 static void *run_lookup(void *arg)
 {
@@ -173,8 +181,7 @@ akma_dial *akma_dial_start(struct event_base *base, const akma_address *address,
         return NULL;
     *dial = (akma_dial){.base = base, .fd = -1, .address = *address, .done = done, .arg = arg};
     if (!akma_resolve(&dial->endpoints, address, false)) {
-        dial->fd = start_lookup(address);
-        /* Some host programs, such as HAProxy, forbid themselves new threads. */
+        dial->fd = no_threads ? -1 : start_lookup(address);
         if (dial->fd < 0)
             akma_resolve(&dial->endpoints, address, true);
     }

@@ -17,6 +17,10 @@ typedef struct {
 AKMA_MUST_CHECK akma_status akma_connect(int *fd, const akma_address *address, int64_t deadline,
                                          akma_error *err);
 
+/* From now on, names are resolved on the caller's thread, with the resolver's deadline in place of
+ * ours. For code inside another program, which may fork or count its threads. */
+void akma_resolve_without_threads(void);
+
 typedef struct akma_dial akma_dial;
 
 /* The same on a loop, with no deadline. done runs once, never within this call, with a socket or

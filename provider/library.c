@@ -1,0 +1,77 @@
+#include "provider/library.h"
+
+#include <dlfcn.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include <openssl/conf.h>
+#include <openssl/core_names.h>
+#include <openssl/crypto.h>
+
+#include "core/dropin.h"
+
+#define LIBRARY "libakma-tls.so.0"
+
+static bool path_beside(char out[PATH_MAX], const char *file, const char *name)
+{
+    char real[PATH_MAX];
+
+    if (file == NULL || realpath(file, real) == NULL)
+        return false;
+    *strrchr(real, '/') = '\0';
+    return snprintf(out, PATH_MAX, "%s/%s", real, name) < PATH_MAX;
+}
+
+void *akma_prov_library_symbol(const akma_prov *prov, const char *name)
+{
+    char path[PATH_MAX];
+    void *library, *symbol;
+    Dl_info self;
+
+    /* Not by the search path, where the library might be of another release. */
+    if (dladdr(LIBRARY, &self) == 0 || !path_beside(path, self.dli_fname, "../" LIBRARY)) {
+        (void)AKMA_RAISE(prov, AKMA_E_IO, "cannot tell where akma.so is installed");
+        return NULL;
+    }
+    library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
+    symbol = library != NULL ? dlsym(library, name) : NULL;
+    if (symbol == NULL)
+        (void)AKMA_RAISE(prov, AKMA_E_IO, "%s; install akma again", dlerror());
+    return symbol;
+}
+
+/* As in every configuration file of ours, a relative path starts at the file's own folder. */
+static const char *config_path(char room[PATH_MAX], const akma_prov *prov, const char *setting,
+                               const char *variable)
+{
+    const char *path = akma_prov_setting(prov, setting);
+
+    if (path == NULL) {
+        path = secure_getenv(variable);
+    } else if (path[0] != '/' && path[0] != '\0') {
+        char *config = CONF_get1_default_config_file();
+
+        if (path_beside(room, config, path))
+            path = room;
+        OPENSSL_free(config);
+    }
+    return path != NULL && path[0] != '\0' ? path : NULL;
+}
+
+int akma_prov_start_dropin(const akma_prov *prov)
+{
+    char ue_room[PATH_MAX], af_room[PATH_MAX];
+    const char *name = akma_prov_setting(prov, OSSL_PROV_PARAM_CORE_PROV_NAME);
+    const char *ue = config_path(ue_room, prov, "ue_config", "AKMA_UE_CONFIG");
+    const char *af = config_path(af_room, prov, "af_config", "AKMA_AF_CONFIG");
+    akma_dropin_starter *start;
+    akma_error err = {0};
+
+    if ((ue == NULL && af == NULL) || (name != NULL && strcmp(name, AKMA_PRIVATE_PROVIDER) == 0))
+        return 1;
+    *(void **)&start = akma_prov_library_symbol(prov, AKMA_DROPIN_STARTER);
+    if (start == NULL)
+        return 0;
+    return start(ue, af, &err) == AKMA_OK ? 1 : AKMA_RAISE(prov, err.status, "%s", err.text);
+}

@@ -1,0 +1,56 @@
+/* A client's first octets, through the gate and the readers of a ClientHello. */
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "test/fuzz/fuzz.h"
+#include "tls-profiles/gate.h"
+#include "tls-profiles/hello.h"
+
+static void require_within(akma_bytes part, akma_bytes whole)
+{
+    FUZZ_REQUIRE(part.data >= whole.data && part.data + part.len <= whole.data + whole.len);
+}
+
+static void read_hello(akma_bytes hello)
+{
+    akma_bytes data, part;
+
+    (void)akma_hello_has_sha256_suite(hello);
+    if (akma_hello_extension(hello, AKMA_EXTENSION_PSK_MODES, &data))
+        (void)akma_hello_lists_mode(data, AKMA_PSK_DHE_KE);
+    if (akma_hello_extension(hello, AKMA_EXTENSION_SERVER_NAME, &data) &&
+        akma_hello_server_name(data, &part))
+        require_within(part, hello);
+    if (akma_hello_extension(hello, AKMA_EXTENSION_PRE_SHARED_KEY, &data))
+        for (akma_reader list = akma_hello_identities(data);
+             akma_hello_next_identity(&list, &part);)
+            require_within(part, hello);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    akma_gate gate = {0};
+    akma_gate_state state;
+    uint8_t type, out[97];
+    ssize_t sent, result;
+    size_t passed = 0;
+    int fds[2];
+
+    FUZZ_REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, fds) == 0);
+    sent = write(fds[1], data, size);
+    while ((state = akma_gate_fill(&gate, fds[0], &result)) != AKMA_GATE_STALLED) {
+        if (state == AKMA_GATE_MESSAGE)
+            read_hello(akma_gate_message(&gate, &type));
+        /* The library gets exactly what the client sent. */
+        while (akma_gate_holds(&gate)) {
+            size_t len = akma_gate_deliver(&gate, out, sizeof out);
+
+            FUZZ_REQUIRE(passed + len <= (size_t)sent && memcmp(out, data + passed, len) == 0);
+            passed += len;
+        }
+    }
+    akma_gate_free(&gate);
+    close(fds[0]);
+    close(fds[1]);
+    return 0;
+}
