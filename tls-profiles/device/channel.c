@@ -9,7 +9,7 @@
 #include "support/net/connect.h"
 #include "tls-profiles/profile1.h"
 
-static akma_status make_endpoint(akma_channel *channel, akma_error *err)
+static akma_status make_endpoint(akma_link_tls *channel, akma_error *err)
 {
     const akma_ue *ue = channel->device->ue;
     akma_endpoint_settings settings = {.crypto = akma_ue_crypto(ue),
@@ -22,7 +22,7 @@ static akma_status make_endpoint(akma_channel *channel, akma_error *err)
     return akma_endpoint_new(&channel->endpoint, &settings, err);
 }
 
-static akma_status secure(akma_channel *channel, int fd, const akma_psk_offer *offer,
+static akma_status secure(akma_link_tls *channel, int fd, const akma_psk_offer *offer,
                           akma_error *err)
 {
     const akma_link_settings *settings = &channel->settings;
@@ -45,8 +45,8 @@ static akma_status secure(akma_channel *channel, int fd, const akma_psk_offer *o
     return channel->http != NULL ? AKMA_OK : AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
 }
 
-akma_status akma_channel_connect(akma_channel *channel, const akma_psk_offer *offer,
-                                 akma_error *err)
+akma_status akma_link_tls_connect(akma_link_tls *channel, const akma_psk_offer *offer,
+                                  akma_error *err)
 {
     const akma_link_settings *settings = &channel->settings;
     const akma_address *address =
@@ -54,7 +54,7 @@ akma_status akma_channel_connect(akma_channel *channel, const akma_psk_offer *of
     char text[AKMA_ADDRESS_SIZE];
     int fd = -1;
 
-    akma_channel_hang_up(channel);
+    akma_link_tls_hang_up(channel);
 
     akma_status st = channel->endpoint == NULL ? make_endpoint(channel, err) : AKMA_OK;
     if (st == AKMA_OK)
@@ -64,11 +64,11 @@ akma_status akma_channel_connect(akma_channel *channel, const akma_psk_offer *of
     akma_narrate(channel->device, "connected to %s", akma_address_text(text, address));
     st = secure(channel, fd, offer, err);
     if (st != AKMA_OK)
-        akma_channel_hang_up(channel);
+        akma_link_tls_hang_up(channel);
     return st;
 }
 
-void akma_channel_hang_up(akma_channel *channel)
+void akma_link_tls_hang_up(akma_link_tls *channel)
 {
     akma_http_free(channel->http);
     akma_stream_close(channel->stream);
@@ -77,14 +77,14 @@ void akma_channel_hang_up(akma_channel *channel)
     channel->used = false;
 }
 
-void akma_channel_free(akma_channel *channel)
+void akma_link_tls_free(akma_link_tls *channel)
 {
-    akma_channel_hang_up(channel);
+    akma_link_tls_hang_up(channel);
     akma_endpoint_free(channel->endpoint);
     channel->endpoint = NULL;
 }
 
-bool akma_channel_is_open(const akma_channel *channel)
+bool akma_link_tls_is_open(const akma_link_tls *channel)
 {
     if (channel->stream == NULL)
         return false;
@@ -113,8 +113,8 @@ static akma_header *merge_headers(const akma_header *given, const char *agent,
     return all;
 }
 
-akma_status akma_channel_begin(akma_channel *channel, const akma_call *call,
-                               const char *authorization, akma_response *response, akma_error *err)
+akma_status akma_link_tls_begin(akma_link_tls *channel, const akma_call *call,
+                                const char *authorization, akma_response *response, akma_error *err)
 {
     const char *product = akma_header_find(call->headers, "user-agent");
     akma_buf agent = {0};

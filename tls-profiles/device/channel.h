@@ -13,22 +13,22 @@ typedef struct {
     akma_stream *stream; /* NULL while closed */
     akma_http *http;
     bool used;
-} akma_channel;
+} akma_link_tls;
 
 /* Replaces the connection. With no offer, the server's certificate is verified. */
-AKMA_MUST_CHECK akma_status akma_channel_connect(akma_channel *channel, const akma_psk_offer *offer,
-                                                 akma_error *err);
+AKMA_MUST_CHECK akma_status akma_link_tls_connect(akma_link_tls *channel,
+                                                  const akma_psk_offer *offer, akma_error *err);
 /* It may be connected again. */
-void akma_channel_hang_up(akma_channel *channel);
-void akma_channel_free(akma_channel *channel);
+void akma_link_tls_hang_up(akma_link_tls *channel);
+void akma_link_tls_free(akma_link_tls *channel);
 
 /* Whether it can take another request. */
-bool akma_channel_is_open(const akma_channel *channel);
+bool akma_link_tls_is_open(const akma_link_tls *channel);
 
 /* Sends call, with a User-Agent and with authorization unless that is NULL, and reads the headers
  * of the reply. */
-AKMA_MUST_CHECK akma_status akma_channel_begin(akma_channel *channel, const akma_call *call,
-                                               const char *authorization, akma_response *response,
-                                               akma_error *err);
+AKMA_MUST_CHECK akma_status akma_link_tls_begin(akma_link_tls *channel, const akma_call *call,
+                                                const char *authorization, akma_response *response,
+                                                akma_error *err);
 
 #endif

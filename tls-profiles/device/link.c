@@ -15,7 +15,7 @@ enum {
 };
 
 struct akma_link {
-    akma_channel channel;
+    akma_link_tls channel;
     akma_ue_psk psk; /* the target and this connection's key, in either profile */
     akma_psk_offer offer;
     akma_profile1_client digest;
@@ -81,10 +81,10 @@ static akma_status renew(akma_link *link, akma_error *err)
 
 static akma_status connect_by_psk(akma_link *link, akma_error *err)
 {
-    akma_status st = akma_channel_connect(&link->channel, &link->offer, err);
+    akma_status st = akma_link_tls_connect(&link->channel, &link->offer, err);
 
     if (st == AKMA_E_WRONG_KEY && renew(link, err) == AKMA_OK)
-        st = akma_channel_connect(&link->channel, &link->offer, err);
+        st = akma_link_tls_connect(&link->channel, &link->offer, err);
     if (st == AKMA_E_WRONG_KEY && link->psk.key.a_kid[0] != '\0' &&
         link->psk.target.mode != AKMA_MODE_AKMA)
         akma_error_set(err, st, "%s; does the service accept mode %s?", err->text,
@@ -100,8 +100,8 @@ static akma_status dial(akma_link *link, akma_error *err)
     akma_ue_key_free(&link->psk.key);
     if (settings->kind == AKMA_LINK_PROFILE_2)
         return connect_by_psk(link, err);
-    return akma_channel_connect(&link->channel,
-                                settings->kind == AKMA_LINK_OFFER ? settings->offer : NULL, err);
+    return akma_link_tls_connect(&link->channel,
+                                 settings->kind == AKMA_LINK_OFFER ? settings->offer : NULL, err);
 }
 
 static bool uses_akma(const akma_link *link)
@@ -165,7 +165,7 @@ void akma_link_close(akma_link *link)
 {
     if (link == NULL)
         return;
-    akma_channel_free(&link->channel);
+    akma_link_tls_free(&link->channel);
     akma_ue_key_free(&link->psk.key);
     akma_profile1_client_free(&link->digest);
     akma_buf_free(&link->held);
@@ -188,7 +188,7 @@ static void drain(akma_link *link, akma_response *response)
 {
     if (akma_http_read_all(link->channel.http, &response->body, AKMA_JSON_MAX_LEN,
                            link->channel.settings.timeout_ms, NULL) != AKMA_OK)
-        akma_channel_hang_up(&link->channel);
+        akma_link_tls_hang_up(&link->channel);
 }
 
 static akma_status take_challenge(akma_link *link, const akma_response *response, akma_error *err)
@@ -209,7 +209,7 @@ static akma_status get_challenge(akma_link *link, const akma_call *call, akma_re
 
     probe.body = akma_text("");
 
-    akma_status st = akma_channel_begin(&link->channel, &probe, NULL, response, err);
+    akma_status st = akma_link_tls_begin(&link->channel, &probe, NULL, response, err);
     if (st != AKMA_OK)
         return st;
     if (response->status < 400)
@@ -226,7 +226,7 @@ static akma_status send_answer(akma_link *link, const akma_call *call, akma_resp
 {
     akma_ue_psk *psk = &link->psk;
     akma_buf authorization = {0};
-    akma_status st = akma_channel_is_open(&link->channel) ? AKMA_OK : dial(link, err);
+    akma_status st = akma_link_tls_is_open(&link->channel) ? AKMA_OK : dial(link, err);
 
     if (st == AKMA_OK && psk->key.identity.len == 0) {
         st = akma_ue_derive(psk->ue, &psk->key, &psk->target,
@@ -237,7 +237,8 @@ static akma_status send_answer(akma_link *link, const akma_call *call, akma_resp
     if (st == AKMA_OK)
         st = akma_profile1_answer(&link->digest, &authorization, &psk->key, call, err);
     if (st == AKMA_OK)
-        st = akma_channel_begin(&link->channel, call, akma_buf_text(&authorization), response, err);
+        st =
+            akma_link_tls_begin(&link->channel, call, akma_buf_text(&authorization), response, err);
     akma_buf_free(&authorization);
     return st;
 }
@@ -328,14 +329,14 @@ akma_status akma_link_send(akma_link *link, const akma_call *call, akma_response
     link->body = FLOWING;
     link->renewed = false;
 
-    akma_status st = akma_channel_is_open(&link->channel) ? AKMA_OK : reconnect(link, &why);
+    akma_status st = akma_link_tls_is_open(&link->channel) ? AKMA_OK : reconnect(link, &why);
     if (st == AKMA_OK && settings->kind == AKMA_LINK_PROFILE_1)
         st = send_by_digest(link, &full, response, &why);
     else if (st == AKMA_OK)
-        st = akma_channel_begin(&link->channel, &full, NULL, response, &why);
+        st = akma_link_tls_begin(&link->channel, &full, NULL, response, &why);
     if (st == AKMA_OK)
         return AKMA_OK;
-    akma_channel_hang_up(&link->channel);
+    akma_link_tls_hang_up(&link->channel);
     akma_response_free(response);
     return AKMA_FAIL(err, st, "%s", why.text);
 }
