@@ -1,0 +1,1 @@
+akma_program(akma-ue akma_profiles)

@@ -6,6 +6,8 @@
 #include "support/http/call.h"
 #include "support/http/parser.h"
 
+#define SLICE_LEN (64 * 1024)
+
 struct akma_http {
     akma_stream *stream;
     akma_parser *parser;
@@ -67,19 +69,37 @@ static akma_status next_event(akma_http *http, akma_parsed *event, int64_t deadl
     return AKMA_OK;
 }
 
-static akma_status send_call(akma_http *http, const akma_call *call, int64_t deadline,
+static akma_bytes take_slice(akma_bytes *body)
+{
+    akma_bytes slice = AKMA_BYTES(body->data, body->len < SLICE_LEN ? body->len : SLICE_LEN);
+
+    if (slice.len > 0)
+        *body = AKMA_BYTES(body->data + slice.len, body->len - slice.len);
+    return slice;
+}
+
+/* Only the first slice of the body is copied, to go out with the headers. Each further one that the
+ * server takes moves the deadline on. */
+static akma_status send_call(akma_http *http, const akma_call *call, int64_t *deadline,
                              akma_error *err)
 {
     akma_buf wire = {0};
+    akma_bytes rest = call->body;
+    akma_call start = *call;
 
     if (!akma_http_reusable(http))
         return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "the connection takes no further request");
+    start.body = take_slice(&rest);
 
-    akma_status st = akma_put_call(&wire, call, (int64_t)call->body.len, err);
+    akma_status st = akma_put_call(&wire, &start, (int64_t)call->body.len, err);
     if (st == AKMA_OK) {
         http->busy = true;
         akma_parser_expect(http->parser, strcmp(call->method, "HEAD") == 0);
-        st = akma_stream_write(http->stream, akma_buf_bytes(&wire), deadline, err);
+        st = akma_stream_write(http->stream, akma_buf_bytes(&wire), *deadline, err);
+        while (st == AKMA_OK && rest.len > 0) {
+            st = akma_stream_write(http->stream, take_slice(&rest), *deadline, err);
+            *deadline = akma_uptime_ms() + call->timeout_ms;
+        }
         /* A server that refuses may close early; its reply or alert says more than the failure. */
         if (st == AKMA_E_UNAVAILABLE) {
             http->keep_alive = false;
@@ -99,7 +119,7 @@ akma_status akma_http_begin(akma_http *http, const akma_call *call, akma_respons
     int64_t deadline = akma_uptime_ms() + complete.timeout_ms;
     akma_message *head = akma_parser_message(http->parser);
     akma_parsed event = AKMA_PARSED_NOTHING;
-    akma_status st = send_call(http, &complete, deadline, err);
+    akma_status st = send_call(http, &complete, &deadline, err);
 
     /* Only now, since the call may point into the last response. */
     akma_response_free(response);
