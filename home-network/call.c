@@ -47,7 +47,7 @@ akma_status akma_hn_octets(akma_hn_call *call, const json_t *object, const char 
 {
     const char *text = NULL;
     akma_status st = akma_hn_text(call, object, name, &text);
-    if (st == AKMA_OK && (st = akma_put_unhex(out, akma_text(text))) == AKMA_E_MALFORMED)
+    if (st == AKMA_OK && (st = akma_json_unhex(object, name, out)) == AKMA_E_MALFORMED)
         st = akma_hn_incorrect(call, name, "hex");
     return st;
 }

@@ -9,7 +9,7 @@ typedef struct {
     void *states[AKMA_HN_MAX_MODULES];
     const akma_psk_source *sources[AKMA_HN_MAX_MODULES];
     akma_pins ausf;
-    akma_tls *endpoint;
+    akma_endpoint *endpoint;
     akma_dispatch *dispatch;
     akma_server *server;
 } service;
@@ -19,13 +19,13 @@ static akma_status accept_tls(void *arg, akma_loop *loop, akma_stream **stream, 
 {
     (void)loop;
     const service *self = arg;
-    return akma_tls_wrap(self->endpoint, stream, fd, NULL, err);
+    return akma_endpoint_accept(self->endpoint, stream, fd, err);
 }
 
 static akma_status reload(void *arg, akma_error *err)
 {
     service *self = arg;
-    akma_status st = akma_tls_reload(self->endpoint, err);
+    akma_status st = akma_endpoint_reload(self->endpoint, err);
     return st == AKMA_OK ? akma_pins_load(&self->ausf, &self->hn, err) : st;
 }
 
@@ -50,19 +50,24 @@ static akma_status start_modules(service *self, akma_error *err)
 static akma_status make_endpoint(service *self, akma_error *err)
 {
     const akma_config *root = self->hn.config;
-    akma_tls_settings settings = {
-        .libctx = self->hn.crypto->libctx,
+    akma_endpoint_settings settings = {
+        .crypto = self->hn.crypto,
         .server = true,
         .client_cert = AKMA_CLIENT_CERT_OPTIONAL, /* devices have none */
         .http = AKMA_HTTP_ANY,
-        .tls12 = true,
+        .sources = self->sources,
     };
     settings.cert = akma_config_path(root, "cert", AKMA_REQUIRED, err);
     settings.key = akma_config_path(root, "key", AKMA_REQUIRED, err);
     settings.ca = akma_config_path(root, "ca", AKMA_REQUIRED, err);
     if (err->status != AKMA_OK)
         return err->status;
-    return akma_tls_new(&self->endpoint, &settings, err);
+    for (size_t i = 0; akma_hn_modules[i] != NULL; i++) {
+        const akma_hn_module *module = akma_hn_modules[i];
+        if (module->psk_source != NULL && akma_hn_is_on(&self->hn, module))
+            self->sources[settings.source_count++] = module->psk_source(self->states[i]);
+    }
+    return akma_endpoint_new(&self->endpoint, &settings, err);
 }
 
 static akma_status listen_tls(service *self, const akma_address *address, akma_error *err)
@@ -135,7 +140,7 @@ static akma_status run_serve(const akma_args *args, akma_error *err)
 
     akma_server_free(self.server);
     akma_dispatch_free(self.dispatch);
-    akma_tls_free(self.endpoint);
+    akma_endpoint_free(self.endpoint);
     for (size_t i = AKMA_HN_MAX_MODULES; i-- > 0;) {
         if (self.states[i] != NULL && akma_hn_modules[i]->stop != NULL)
             akma_hn_modules[i]->stop(self.states[i]);

@@ -47,8 +47,8 @@ akma_field akma_field_named(akma_bytes name)
     return AKMA_FIELD_OTHER;
 }
 
-/* How many octets of space text starts with. A lone A0 is the no-break space of Windows-1252. */
-static size_t space_len(akma_bytes text)
+/* A lone A0 is the no-break space of Windows-1252. */
+size_t akma_field_space_len(akma_bytes text)
 {
     static const char *const SPACES[] = {" ",      "\t",     "\r",     "\n",
                                          "\xa0",   "\u00a0", "\u2009", "\u200b",
@@ -66,7 +66,7 @@ akma_bytes akma_field_trim(akma_bytes text)
 {
     akma_bytes kept = {text.data, 0};
     for (size_t at = 0; at < text.len;) {
-        size_t space = space_len(AKMA_BYTES(text.data + at, text.len - at));
+        size_t space = akma_field_space_len(AKMA_BYTES(text.data + at, text.len - at));
         if (space == 0 && kept.len == 0)
             kept.data = text.data + at;
         at += space > 0 ? space : 1;
@@ -81,7 +81,7 @@ static bool read_word(word *out, akma_bytes text, const char *separators)
 {
     out->len = 0;
     for (size_t at = 0; at < text.len;) {
-        size_t space = space_len(AKMA_BYTES(text.data + at, text.len - at));
+        size_t space = akma_field_space_len(AKMA_BYTES(text.data + at, text.len - at));
         char c = (char)text.data[at];
         at += space > 0 ? space : 1;
         bool marks_text =
@@ -147,7 +147,8 @@ static akma_status read_supi(akma_supi *supi, akma_bytes text, const akma_plmn *
     if (is_scientific(text))
         return REFUSE(err, "a spreadsheet has rounded the IMSI to scientific notation; " AS_TEXT);
     if (!is_digits(&value))
-        return REFUSE(err, "the IMSI must be digits only, as in 001010000000001");
+        return REFUSE(err, "the IMSI must be digits only, as in 001010000000001; if this row is no "
+                           "subscriber, remove it");
     /* No country code starts with 1, but test network 001 does once its zeros are gone. */
     if (!is_of_network(value.text, home) &&
         (value.len < 14 || (value.len == 14 && value.text[0] == '1')))
@@ -160,13 +161,12 @@ static akma_status read_supi(akma_supi *supi, akma_bytes text, const akma_plmn *
     return AKMA_OK;
 }
 
-static akma_status read_identity(akma_record *record, const akma_bytes *fields,
+static akma_status read_identity(akma_record *record, akma_bytes first, const akma_bytes *fields,
                                  const akma_plmn *home, akma_error *err)
 {
     akma_supi *supi = &record->subscriber.supi;
-    akma_bytes first = fields[fields[AKMA_FIELD_SUPI].len > 0 ? AKMA_FIELD_SUPI : AKMA_FIELD_IMSI];
     if (first.len == 0)
-        return REFUSE(err, "the IMSI is missing");
+        return REFUSE(err, "the IMSI is missing; if this row is no subscriber, remove it");
     akma_status st = read_supi(supi, first, home, err);
     if (st == AKMA_OK && fields[AKMA_FIELD_SUPI].len > 0 && fields[AKMA_FIELD_IMSI].len > 0) {
         akma_supi second;
@@ -244,19 +244,23 @@ static bool read_hex_number(uint64_t *number, const word *value, size_t max_digi
 static akma_status read_amf(akma_record *record, akma_bytes text, akma_error *err)
 {
     word value;
-    uint64_t amf = AKMA_DEFAULT_AMF;
+    uint64_t amf = 0;
+    record->subscriber.amf = AKMA_DEFAULT_AMF;
     record->has_amf = text.len > 0;
-    if (record->has_amf) {
-        bool ok = read_word(&value, text, ":");
-        if (ok) {
-            drop_prefix(&value, "0x");
-            drop_zero_fraction(&value);
+    if (!record->has_amf)
+        return AKMA_OK;
+    if (is_scientific(text))
+        return REFUSE(err, "a spreadsheet has put the AMF in scientific notation; " AS_TEXT);
+    if (read_word(&value, text, ":")) {
+        drop_zero_fraction(&value);
+        /* A spreadsheet drops the zeros in front of digits, which loses nothing here. */
+        bool whole = drop_prefix(&value, "0x") || value.len == 4 || is_digits(&value);
+        if (whole && read_hex_number(&amf, &value, 4)) {
+            record->subscriber.amf = (uint16_t)amf;
+            return AKMA_OK;
         }
-        if (!ok || !read_hex_number(&amf, &value, 4))
-            return REFUSE(err, "the AMF must be 4 hex digits, as in 8000");
     }
-    record->subscriber.amf = (uint16_t)amf;
-    return AKMA_OK;
+    return REFUSE(err, "the AMF must be 4 hex digits, as in 8000, or empty");
 }
 
 /* free5GC and srsRAN write 12 hex digits, Open5GS a decimal number. Should a guess be too low, the
@@ -295,24 +299,28 @@ static akma_status read_msisdn(char gpsi[AKMA_GPSI_SIZE], akma_bytes text, akma_
     return REFUSE(err, "the MSISDN must be 5 to 15 digits, or empty");
 }
 
-static akma_status read_record(akma_record *record, const akma_record_sink *sink,
+/* *last is the field that was read last, and so the one at fault. */
+static akma_status read_record(akma_record *record, akma_field *last, const akma_record_sink *sink,
                                const akma_bytes *fields, akma_error *err)
 {
     akma_subscriber *who = &record->subscriber;
-    akma_status st = read_identity(record, fields, &sink->plmn, err);
+    *last = fields[AKMA_FIELD_SUPI].len > 0 ? AKMA_FIELD_SUPI : AKMA_FIELD_IMSI;
+    akma_status st = read_identity(record, fields[*last], fields, &sink->plmn, err);
     if (st == AKMA_OK)
-        st = read_key(who->keys.k, fields[AKMA_FIELD_K], "K", err);
-    if (st == AKMA_OK)
+        st = read_key(who->keys.k, fields[ *last = AKMA_FIELD_K], "K", err);
+    if (st == AKMA_OK) {
+        *last = fields[AKMA_FIELD_OP].len > 0 ? AKMA_FIELD_OP : AKMA_FIELD_OPC;
         st = read_opc(&who->keys, fields, sink->crypto, err);
+    }
     if (st == AKMA_OK)
-        st = read_amf(record, fields[AKMA_FIELD_AMF], err);
+        st = read_amf(record, fields[ *last = AKMA_FIELD_AMF], err);
     if (st == AKMA_OK)
-        st = read_sqn(&who->sqn, fields[AKMA_FIELD_SQN], err);
-    return st == AKMA_OK ? read_msisdn(who->gpsi, fields[AKMA_FIELD_MSISDN], err) : st;
+        st = read_sqn(&who->sqn, fields[ *last = AKMA_FIELD_SQN], err);
+    return st == AKMA_OK ? read_msisdn(who->gpsi, fields[*last = AKMA_FIELD_MSISDN], err) : st;
 }
 
 akma_status akma_record_put(akma_record_sink *sink, const akma_bytes fields[AKMA_FIELD_COUNT],
-                            uint64_t line, akma_error *err)
+                            uint64_t line, const uint64_t *field_lines, akma_error *err)
 {
     if (++sink->count > AKMA_SUBSCRIBERS_MAX)
         return AKMA_FAIL(err, AKMA_E_TOO_LONG,
@@ -324,7 +332,10 @@ akma_status akma_record_put(akma_record_sink *sink, const akma_bytes fields[AKMA
 
     akma_record record = {.line = line};
     akma_error fault = {0};
-    akma_status st = read_record(&record, sink, trimmed, &fault);
+    akma_field last = AKMA_FIELD_SUPI;
+    akma_status st = read_record(&record, &last, sink, trimmed, &fault);
+    if (field_lines != NULL && field_lines[last] > 0)
+        line = field_lines[last];
     if (st == AKMA_OK)
         st = sink->take(&record, sink->arg, err);
     else

@@ -24,7 +24,9 @@ typedef enum {
 /* The field that a column heading or a YAML key names, in any letter case and punctuation. */
 akma_field akma_field_named(akma_bytes name);
 
-/* text without the spaces around it, the invisible ones of Unicode included. */
+/* The length of the space that text starts with, the invisible ones of Unicode included; or 0. */
+size_t akma_field_space_len(akma_bytes text);
+/* text without such spaces around it. */
 akma_bytes akma_field_trim(akma_bytes text);
 
 typedef struct {
@@ -45,9 +47,11 @@ typedef struct {
     uint64_t count;
 } akma_record_sink;
 
-/* Checks one row's fields, of which absent ones are empty, and passes the subscriber on. */
+/* Checks one row's fields, of which absent ones are empty, and passes the subscriber on. Where the
+ * fields have lines of their own, field_lines gives them; else it is NULL. */
 AKMA_MUST_CHECK akma_status akma_record_put(akma_record_sink *sink,
                                             const akma_bytes fields[AKMA_FIELD_COUNT],
-                                            uint64_t line, akma_error *err);
+                                            uint64_t line, const uint64_t *field_lines,
+                                            akma_error *err);
 
 #endif

@@ -150,11 +150,14 @@ static akma_status find_header(table *self, akma_error *err)
                      "no header row; the first row must name the columns, as in imsi,k,opc");
 }
 
-static bool holds_key(akma_bytes line)
+/* Two stray quotes would turn the subscribers between them into one remark. */
+static bool swallows_rows(akma_bytes cell)
 {
     size_t run = 0;
-    for (size_t i = 0; i < line.len && run < 2 * AKMA_SIM_KEY_LEN; i++)
-        run = isxdigit(line.data[i]) ? run + 1 : 0;
+    if (cell.len == 0 || memchr(cell.data, '\n', cell.len) == NULL)
+        return false;
+    for (size_t i = 0; i < cell.len && run < 2 * AKMA_SIM_KEY_LEN; i++)
+        run = isxdigit(cell.data[i]) ? run + 1 : 0;
     return run == 2 * AKMA_SIM_KEY_LEN;
 }
 
@@ -162,7 +165,6 @@ static bool holds_key(akma_bytes line)
 static akma_status next_row(table *self, akma_error *err)
 {
     row *cells = &self->cells;
-    size_t keyed_lines = 0;
     row_begin(cells);
     self->line = akma_lines_number(self->lines) + 1;
     while (!cells->complete) {
@@ -174,9 +176,9 @@ static akma_status next_row(table *self, akma_error *err)
             return refuse(self, err, "a quotation mark opens a cell that never ends");
         if (!row_feed(cells, line))
             return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
-        /* Two stray quotes would otherwise turn the subscribers between them into one remark. */
-        keyed_lines += (!cells->complete || cells->fed > line.len + 1) && holds_key(line);
-        if (keyed_lines > 1)
+    }
+    for (size_t i = 0; akma_lines_number(self->lines) > self->line && i < cells->count; i++) {
+        if (swallows_rows(cell_at(cells, i)))
             return refuse(self, err, "a quotation mark opens a cell that swallows later rows");
     }
     return AKMA_OK;
@@ -206,7 +208,7 @@ static akma_status take_row(table *self, akma_record_sink *sink, akma_error *err
         akma_bytes_equal(akma_buf_bytes(&self->cells.text), akma_text("\x1a")))
         return AKMA_OK;
     if (akma_field_named(identity) == AKMA_FIELD_OTHER)
-        return akma_record_put(sink, fields, self->line, err);
+        return akma_record_put(sink, fields, self->line, NULL, err);
 
     /* Files that were joined repeat their header. */
     akma_status st = read_header(self, err);
