@@ -98,16 +98,6 @@ const char *akma_stream_peer_name(const akma_stream *stream)
     return stream->peer_names.len > 0 ? akma_buf_text(&stream->peer_names) : NULL;
 }
 
-void akma_peer_names_add(akma_buf *names, akma_bytes name)
-{
-    if (name.len == 0 || memchr(name.data, '\0', name.len) != NULL)
-        return;
-
-    uint8_t *room = akma_buf_extend(names, name.len + 1);
-    if (room != NULL)
-        memcpy(room, name.data, name.len);
-}
-
 akma_status akma_stream_export(akma_stream *stream, const char *label, akma_bytes context,
                                uint8_t *out, size_t len)
 {

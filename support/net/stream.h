@@ -96,9 +96,6 @@ bool akma_stream_peer_is(const akma_stream *stream, const char *name);
 /* The first such name, or NULL if the peer showed no certificate. */
 const char *akma_stream_peer_name(const akma_stream *stream);
 
-/* For implementations: appends a name to peer_names, unless it is empty or hides a NUL. */
-void akma_peer_names_add(akma_buf *names, akma_bytes name);
-
 /* Keying material of this connection. AKMA_E_UNSUPPORTED below TLS 1.3. */
 AKMA_MUST_CHECK akma_status akma_stream_export(akma_stream *stream, const char *label,
                                                akma_bytes context, uint8_t *out, size_t len);

@@ -4,6 +4,7 @@
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
 
+#include "support/net/peer.h"
 #include "support/net/socket.h"
 #include "support/net/tls_context.h"
 
@@ -92,33 +93,10 @@ static akma_io explain(akma_stream *stream, int result, akma_error *err)
     bool certificate = ERR_GET_REASON(ERR_peek_last_error()) == SSL_R_CERTIFICATE_VERIFY_FAILED;
     const char *reason = akma_tls_reason();
     if (certificate)
-        akma_error_set(err, AKMA_E_TLS,
-                       "the peer's certificate does not verify: %s; check its name and the CA file",
-                       X509_verify_cert_error_string(SSL_get_verify_result(ssl)));
+        akma_peer_refuse(X509_verify_cert_error_string(SSL_get_verify_result(ssl)), err);
     else
         akma_error_set(err, AKMA_E_TLS, "TLS failed: %s", reason);
     return AKMA_IO_ERROR;
-}
-
-static void read_peer(akma_stream *stream, SSL *ssl)
-{
-    X509 *cert = SSL_get0_peer_certificate(ssl);
-
-    if (cert == NULL || SSL_get0_verified_chain(ssl) == NULL ||
-        SSL_get_verify_result(ssl) != X509_V_OK ||
-        X509_digest(cert, EVP_sha256(), stream->peer_sha256, NULL) != 1)
-        return;
-
-    GENERAL_NAMES *names = X509_get_ext_d2i(cert, NID_subject_alt_name, NULL, NULL);
-    for (int i = 0; i < sk_GENERAL_NAME_num(names); i++) {
-        const GENERAL_NAME *name = sk_GENERAL_NAME_value(names, i);
-
-        if (name->type == GEN_DNS)
-            akma_peer_names_add(&stream->peer_names,
-                                AKMA_BYTES(ASN1_STRING_get0_data(name->d.dNSName),
-                                           (size_t)ASN1_STRING_length(name->d.dNSName)));
-    }
-    GENERAL_NAMES_free(names);
 }
 
 static void read_facts(akma_stream *stream, SSL *ssl)
@@ -131,7 +109,9 @@ static void read_facts(akma_stream *stream, SSL *ssl)
     stream->version = (uint16_t)SSL_version(ssl);
     stream->suite = SSL_CIPHER_get_protocol_id(SSL_get_current_cipher(ssl));
     stream->server_name = SSL_get_servername(ssl, TLSEXT_NAMETYPE_host_name);
-    read_peer(stream, ssl);
+    if (SSL_get0_peer_certificate(ssl) != NULL && SSL_get0_verified_chain(ssl) != NULL &&
+        SSL_get_verify_result(ssl) == X509_V_OK)
+        akma_peer_read(stream, SSL_get0_peer_certificate(ssl));
 }
 
 static akma_io tls_handshake(akma_stream *stream, akma_error *err)
@@ -204,8 +184,7 @@ static bool expect_host(SSL *ssl, const char *host)
 
     if (akma_host_is_numeric(host))
         return X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl), host) == 1;
-    SSL_set_hostflags(ssl,
-                      X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS | X509_CHECK_FLAG_NEVER_CHECK_SUBJECT);
+    SSL_set_hostflags(ssl, AKMA_HOST_FLAGS);
     return akma_host_for_tls(name, host) && SSL_set_tlsext_host_name(ssl, name) == 1 &&
            SSL_set1_host(ssl, name) == 1;
 }
