@@ -17,7 +17,11 @@ set_target_properties(akma-tls PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0
     LINK_DEPENDS ${exports})
 
 file(RELATIVE_PATH PC_TO_PREFIX ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})
+set(PC_INCLUDEDIR "\${prefix}/${CMAKE_INSTALL_INCLUDEDIR}")
 configure_file(akma-tls.pc.in akma-tls.pc @ONLY)
+# A second copy serves programs built against the build tree.
+string(REPLACE " " "\\ " PC_INCLUDEDIR ${CMAKE_CURRENT_SOURCE_DIR}/include)
+configure_file(akma-tls.pc.in ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/pkgconfig/akma-tls.pc @ONLY)
 install(TARGETS akma-tls)
 install(DIRECTORY include/ TYPE INCLUDE)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/akma-tls.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
