@@ -74,7 +74,7 @@ static void inspect_hello(akma_handshake *handshake, akma_bytes hello)
         if (handshake->generation->tls12_source != NULL)
             handshake->awaited = AKMA_AWAIT_KEY_EXCHANGE;
     } else if (!akma_hello_extension(hello, AKMA_EXTENSION_PSK_MODES, &modes) ||
-               !akma_hello_lists_mode(modes, AKMA_PSK_DHE_KE)) {
+               !akma_hello_allows_key_exchange(modes)) {
         handshake->alert = ALERT_HANDSHAKE_FAILURE;
         akma_error_set(&handshake->lookup.err, AKMA_E_FORBIDDEN, AKMA_NEEDS_KEY_EXCHANGE);
     } else if (!akma_hello_has_sha256_suite(hello)) {

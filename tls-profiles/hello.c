@@ -2,6 +2,7 @@
 
 #define VERSION_AND_RANDOM_LEN (2 + 32)
 #define HOST_NAME 0
+#define PSK_DHE_KE 1
 
 static bool split(akma_bytes hello, akma_bytes *suites, akma_bytes *extensions)
 {
@@ -61,12 +62,12 @@ bool akma_hello_server_name(akma_bytes data, akma_bytes *name)
     return akma_read_u8(&in, &type) && type == HOST_NAME && akma_read_vec16(&in, name);
 }
 
-bool akma_hello_lists_mode(akma_bytes data, uint8_t mode)
+bool akma_hello_allows_key_exchange(akma_bytes data)
 {
     akma_reader in = akma_reader_of(data);
     akma_bytes modes;
 
-    return akma_read_vec8(&in, &modes) && memchr(modes.data, mode, modes.len) != NULL;
+    return akma_read_vec8(&in, &modes) && memchr(modes.data, PSK_DHE_KE, modes.len) != NULL;
 }
 
 akma_reader akma_hello_identities(akma_bytes data)

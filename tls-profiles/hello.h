@@ -9,9 +9,6 @@
 #define AKMA_EXTENSION_PRE_SHARED_KEY 41
 #define AKMA_EXTENSION_PSK_MODES 45
 
-#define AKMA_PSK_KE 0
-#define AKMA_PSK_DHE_KE 1
-
 /* Whether this is a TLS 1.3 suite with SHA-256, and whether the body of a ClientHello lists one. */
 bool akma_hello_suite_is_sha256(uint16_t suite);
 bool akma_hello_has_sha256_suite(akma_bytes hello);
@@ -22,8 +19,8 @@ AKMA_MUST_CHECK bool akma_hello_extension(akma_bytes hello, uint16_t type, akma_
 /* The host name in the data of server_name (RFC 6066 section 3). */
 AKMA_MUST_CHECK bool akma_hello_server_name(akma_bytes data, akma_bytes *name);
 
-/* Whether the data of psk_key_exchange_modes lists this one. */
-bool akma_hello_lists_mode(akma_bytes data, uint8_t mode);
+/* Whether the data of psk_key_exchange_modes lists psk_dhe_ke. */
+bool akma_hello_allows_key_exchange(akma_bytes data);
 
 /* The identities in the data of pre_shared_key: open the list, then take each in turn. */
 akma_reader akma_hello_identities(akma_bytes data);

@@ -17,7 +17,7 @@ static void read_hello(akma_bytes hello)
 
     (void)akma_hello_has_sha256_suite(hello);
     if (akma_hello_extension(hello, AKMA_EXTENSION_PSK_MODES, &data))
-        (void)akma_hello_lists_mode(data, AKMA_PSK_DHE_KE);
+        (void)akma_hello_allows_key_exchange(data);
     if (akma_hello_extension(hello, AKMA_EXTENSION_SERVER_NAME, &data) &&
         akma_hello_server_name(data, &part))
         require_within(part, hello);

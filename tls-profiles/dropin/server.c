@@ -53,12 +53,21 @@ static void judge(SSL *ssl, akma_watch *watch)
         akma_watch_cut(ssl, AKMA_R_NOT_ADMITTED, TRUST_THE_CA);
 }
 
+/* A host may allow psk_ke. Whether it came to that is certain only after the ServerHello. */
+static bool lacks_key_exchange(SSL *ssl, const akma_watch *watch)
+{
+    return SSL_get_state(ssl) == TLS_ST_SW_ENCRYPTED_EXTENSIONS &&
+           akma_watch_owns_session(watch, ssl) && !akma_exchanged_keys(ssl);
+}
+
 static void on_progress(SSL *ssl, akma_watch *watch, int where, int value)
 {
     int alert = value & 0xff;
 
     if (where == SSL_CB_ACCEPT_LOOP && watch->server.held)
         judge(ssl, watch);
+    else if (where == SSL_CB_ACCEPT_LOOP && lacks_key_exchange(ssl, watch))
+        akma_watch_cut(ssl, AKMA_R_WEAK_OFFER, AKMA_NEEDS_KEY_EXCHANGE);
     else if (where == SSL_CB_WRITE_ALERT && watch->server.held && watch->server.keyed &&
              (alert == SSL_AD_DECRYPT_ERROR || alert == SSL_AD_ILLEGAL_PARAMETER))
         AKMA_RAISE_REASON(AKMA_R_WRONG_KEY, "its SIM or its name for this service differs");
@@ -93,22 +102,6 @@ static bool names_us(const SSL *ssl, const akma_role *role)
         return role->chosen;
     return akma_hello_server_name(data, &sent) && akma_fqdn_parse(name, sent) == AKMA_OK &&
            strcmp(name, akma_af_settings_of(role->af)->fqdn) == 0;
-}
-
-/* OpenSSL has already noted the client's modes, and would use psk_ke if the host allows it. */
-static const char *weakness(SSL *ssl)
-{
-    const SSL_CIPHER *suite = SSL_get_pending_cipher(ssl);
-    akma_bytes modes;
-
-    if (!hello_extension(ssl, AKMA_EXTENSION_PSK_MODES, &modes) ||
-        !akma_hello_lists_mode(modes, AKMA_PSK_DHE_KE) ||
-        (akma_hello_lists_mode(modes, AKMA_PSK_KE) &&
-         (SSL_get_options(ssl) & SSL_OP_ALLOW_NO_DHE_KEX) != 0))
-        return AKMA_NEEDS_KEY_EXCHANGE;
-    if (suite == NULL || !akma_suite_is_sha256(suite))
-        return AKMA_NEEDS_SHA256;
-    return NULL;
 }
 
 /* No ticket is issued, since it would outlive the key. Should the host issue one anyway, a context
@@ -149,11 +142,11 @@ static SSL_SESSION *find_key(SSL *ssl, const akma_role *role, akma_bytes identit
 {
     const akma_psk_source *source = akma_af_source(role->af);
     akma_lookup lookup = {.identity = identity, .suite = AKMA_PSK_TLS13};
-    const char *weak = weakness(ssl);
+    const SSL_CIPHER *suite = SSL_get_pending_cipher(ssl);
     SSL_SESSION *session = NULL;
 
-    if (weak != NULL) {
-        AKMA_RAISE_REASON(AKMA_R_WEAK_OFFER, weak);
+    if (suite == NULL || !akma_suite_is_sha256(suite)) {
+        AKMA_RAISE_REASON(AKMA_R_WEAK_OFFER, AKMA_NEEDS_SHA256);
         return NULL;
     }
     source->find(source->self, &lookup);

@@ -254,7 +254,6 @@ static uint16_t psk_suite(akma_stream *stream)
 static akma_handshake_outcome outcome(akma_stream *stream)
 {
     SSL *ssl = ssl_of(stream);
-    EVP_PKEY *share = NULL;
     akma_handshake_outcome result;
 
     if (SSL_version(ssl) != TLS1_3_VERSION) {
@@ -262,8 +261,7 @@ static akma_handshake_outcome outcome(akma_stream *stream)
         return result;
     }
     result.used_psk = SSL_session_reused(ssl) == 1;
-    result.key_exchange = SSL_get_peer_tmp_key(ssl, &share) == 1;
-    EVP_PKEY_free(share);
+    result.key_exchange = akma_exchanged_keys(ssl);
     return result;
 }
 

@@ -49,6 +49,15 @@ bool akma_prefer_sha256(SSL_CTX *ctx)
     return ok;
 }
 
+bool akma_exchanged_keys(SSL *ssl)
+{
+    EVP_PKEY *share = NULL;
+    bool exchanged = SSL_get_peer_tmp_key(ssl, &share) == 1;
+
+    EVP_PKEY_free(share);
+    return exchanged;
+}
+
 int akma_refuse_certificate(int verified, X509_STORE_CTX *store)
 {
     (void)verified;
