@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include <openssl/conf.h>
 #include <openssl/core_names.h>
@@ -59,7 +60,15 @@ static const char *config_path(char room[PATH_MAX], const akma_prov *prov, const
     return path != NULL && path[0] != '\0' ? path : NULL;
 }
 
-int akma_prov_start_dropin(const akma_prov *prov)
+static bool make_absolute(char out[PATH_MAX], const char *path)
+{
+    char folder[PATH_MAX] = "";
+
+    return (path[0] == '/' || getcwd(folder, sizeof folder) != NULL) &&
+           snprintf(out, PATH_MAX, "%s%s%s", folder, path[0] == '/' ? "" : "/", path) < PATH_MAX;
+}
+
+int akma_prov_start_dropin(akma_prov *prov)
 {
     char ue_room[PATH_MAX], af_room[PATH_MAX];
     const char *name = akma_prov_setting(prov, OSSL_PROV_PARAM_CORE_PROV_NAME);
@@ -70,6 +79,9 @@ int akma_prov_start_dropin(const akma_prov *prov)
 
     if ((ue == NULL && af == NULL) || (name != NULL && strcmp(name, AKMA_PRIVATE_PROVIDER) == 0))
         return 1;
+    /* A 2POS key reads it at each signature, when the host may be in another folder. */
+    if (ue != NULL && !make_absolute(prov->ue_config, ue))
+        return AKMA_RAISE(prov, AKMA_E_CONFIG, "cannot make %.200s an absolute path", ue);
     *(void **)&start = akma_prov_library_symbol(prov, AKMA_DROPIN_STARTER);
     if (start == NULL)
         return 0;

@@ -5,6 +5,7 @@
 
 #include <openssl/core_names.h>
 #include <openssl/crypto.h>
+#include <openssl/err.h>
 #include <openssl/params.h>
 #include <openssl/provider.h>
 
@@ -86,6 +87,29 @@ static const OSSL_ALGORITHM *query_operation(void *provctx, int operation, int *
 void akma_free_ctx(void *ctx)
 {
     OPENSSL_free(ctx);
+}
+
+void *akma_borrow_ctx(void *provctx)
+{
+    return provctx;
+}
+
+void akma_return_ctx(void *ctx)
+{
+    (void)ctx;
+}
+
+size_t akma_prov_read(const akma_prov *prov, OSSL_CORE_BIO *in, uint8_t *out, size_t size)
+{
+    size_t len = 0, got;
+
+    ERR_set_mark();
+    BIO *bio = BIO_new_from_core_bio(prov->crypto->libctx, in);
+    while (bio != NULL && len < size && BIO_read_ex(bio, out + len, size - len, &got))
+        len += got;
+    BIO_free(bio);
+    ERR_pop_to_mark();
+    return len;
 }
 
 /* The one library context that all our work is done in. It is never freed: OpenSSL visits it at the

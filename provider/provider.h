@@ -2,6 +2,8 @@
 #ifndef AKMA_PROVIDER_PROVIDER_H
 #define AKMA_PROVIDER_PROVIDER_H
 
+#include <limits.h>
+
 #include <openssl/core_dispatch.h>
 
 #include "core/crypto.h"
@@ -18,6 +20,7 @@ typedef struct {
     OSSL_FUNC_core_new_error_fn *core_new_error;
     OSSL_FUNC_core_set_error_debug_fn *core_set_error_debug;
     OSSL_FUNC_core_vset_error_fn *core_vset_error;
+    char ue_config[PATH_MAX]; /* absolute, or "" */
 } akma_prov;
 
 /* A value from our section of openssl.cnf, or NULL. */
@@ -37,6 +40,13 @@ bool akma_give_int(OSSL_PARAM params[], const char *name, int value);
 
 /* Frees a context that owns nothing and holds no secret. */
 void akma_free_ctx(void *ctx);
+
+/* For an operation with no state, whose context is the provider's. */
+void *akma_borrow_ctx(void *provctx);
+void akma_return_ctx(void *ctx);
+
+/* Reads a decoder's input, up to size octets, and returns how many. It leaves no error. */
+size_t akma_prov_read(const akma_prov *prov, OSSL_CORE_BIO *in, uint8_t *out, size_t size);
 
 /* An entry of a dispatch table: AKMA_DISPATCH(KDF_DERIVE, kdf_derive). */
 /* clang-format off */

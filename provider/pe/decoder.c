@@ -57,14 +57,9 @@ static bool find_public(akma_buf *octets, const uint8_t *der, long len)
 static bool find_key(const akma_prov *prov, akma_buf *octets, OSSL_CORE_BIO *in, bool is_private)
 {
     uint8_t der[DER_MAX];
-    size_t len = 0, got;
+    size_t len = akma_prov_read(prov, in, der, sizeof der);
 
     ERR_set_mark();
-    BIO *bio = BIO_new_from_core_bio(prov->crypto->libctx, in);
-    while (bio != NULL && len < sizeof der && BIO_read_ex(bio, der + len, sizeof der - len, &got))
-        len += got;
-    BIO_free(bio);
-
     bool found = (is_private ? find_private : find_public)(octets, der, (long)len);
     ERR_pop_to_mark();
     OPENSSL_cleanse(der, len);
@@ -108,16 +103,6 @@ static int decode(const akma_prov *prov, OSSL_CORE_BIO *in, bool is_private,
     return ok;
 }
 
-static void *new_ctx(void *provctx)
-{
-    return provctx;
-}
-
-static void free_ctx(void *ctx)
-{
-    (void)ctx;
-}
-
 #define DEFINE_DECODER(id, is_private)                                                        \
     static int id##_selects(void *provctx, int selection)                                     \
     {                                                                                         \
@@ -133,8 +118,8 @@ static void free_ctx(void *ctx)
         return decode(ctx, in, is_private, found, arg);                                       \
     }                                                                                         \
     const OSSL_DISPATCH akma_pe_##id##_decoder_functions[] = {                                \
-        AKMA_DISPATCH(DECODER_NEWCTX, new_ctx),                                               \
-        AKMA_DISPATCH(DECODER_FREECTX, free_ctx),                                             \
+        AKMA_DISPATCH(DECODER_NEWCTX, akma_borrow_ctx),                                       \
+        AKMA_DISPATCH(DECODER_FREECTX, akma_return_ctx),                                      \
         AKMA_DISPATCH(DECODER_DOES_SELECTION, id##_selects),                                  \
         AKMA_DISPATCH(DECODER_DECODE, id##_decode),                                           \
         AKMA_DISPATCH_END,                                                                    \

@@ -9,14 +9,12 @@
 struct akma_home {
     const akma_device *device;
     akma_tls *tls;
-    int timeout_ms;
-    akma_url *urls;
-    size_t count;
+    akma_home_addresses at;
     size_t current;      /* the address that answered last is asked first */
     akma_client *client; /* for that one, or NULL */
 };
 
-static void read_urls(akma_home *home, const akma_config *list, akma_error *err)
+static void read_urls(akma_home_addresses *home, const akma_config *list, akma_error *err)
 {
     for (size_t i = 0; i < home->count; i++) {
         const akma_config *item = akma_config_item(list, i);
@@ -30,17 +28,15 @@ static void read_urls(akma_home *home, const akma_config *list, akma_error *err)
     }
 }
 
-static akma_status configure(akma_home *home, const akma_ue *ue, akma_error *err)
+akma_status akma_home_addresses_read(akma_home_addresses *home, const akma_ue *ue, akma_error *err)
 {
     const akma_config *root = akma_ue_config(ue);
     const akma_config *list = akma_config_find(root, "home_network.url");
     akma_error first = {0};
-    akma_tls_settings tls = {.libctx = akma_ue_crypto(ue)->libctx,
-                             .ca = akma_config_path(root, "home_network.ca", NULL, &first),
-                             .http = AKMA_HTTP1};
 
     home->timeout_ms =
         (int)akma_config_uint(root, "home_network.timeout_ms", 5000, 1, 600000, &first);
+    home->urls = NULL;
     home->count = akma_config_count(list);
     if (home->count == 0)
         akma_config_refuse(root, "home_network.url", &first,
@@ -48,6 +44,24 @@ static akma_status configure(akma_home *home, const akma_ue *ue, akma_error *err
     else if ((home->urls = calloc(home->count, sizeof *home->urls)) == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     read_urls(home, list, &first);
+    return first.status == AKMA_OK ? AKMA_OK : AKMA_FAIL(err, first.status, "%s", first.text);
+}
+
+void akma_home_addresses_free(akma_home_addresses *home)
+{
+    free(home->urls);
+}
+
+static akma_status configure(akma_home *home, const akma_ue *ue, akma_error *err)
+{
+    const akma_config *root = akma_ue_config(ue);
+    akma_error first = {0};
+    akma_tls_settings tls = {.libctx = akma_ue_crypto(ue)->libctx,
+                             .ca = akma_config_path(root, "home_network.ca", NULL, &first),
+                             .http = AKMA_HTTP1};
+
+    if (first.status == AKMA_OK)
+        first.status = akma_home_addresses_read(&home->at, ue, &first);
     if (first.status != AKMA_OK)
         return AKMA_FAIL(err, first.status, "%s", first.text);
     return akma_tls_new(&home->tls, &tls, err);
@@ -76,14 +90,14 @@ void akma_home_free(akma_home *home)
         return;
     akma_client_free(home->client);
     akma_tls_free(home->tls);
-    free(home->urls);
+    akma_home_addresses_free(&home->at);
     free(home);
 }
 
 /* Returns whether the current address gave an answer that another would not better. */
 static bool ask(akma_home *home, const akma_call *call, json_t **reply, akma_error *why)
 {
-    akma_client_settings settings = {.url = &home->urls[home->current],
+    akma_client_settings settings = {.url = &home->at.urls[home->current],
                                      .securer = {akma_tls_wrap, home->tls},
                                      .http = AKMA_HTTP1};
     akma_response response = {0};
@@ -107,10 +121,10 @@ static bool ask(akma_home *home, const akma_call *call, json_t **reply, akma_err
 akma_status akma_home_post(akma_home *home, const char *path, json_t *body, json_t **reply,
                            akma_error *err)
 {
-    akma_call call = {.target = path, .timeout_ms = home->timeout_ms};
+    akma_call call = {.target = path, .timeout_ms = home->at.timeout_ms};
     akma_buf text = {0};
     akma_error why = {0};
-    size_t tries = akma_json_call(&call, &text, body, &why) == AKMA_OK ? home->count : 0;
+    size_t tries = akma_json_call(&call, &text, body, &why) == AKMA_OK ? home->at.count : 0;
 
     *reply = NULL;
     while (tries-- > 0 && !ask(home, &call, reply, &why)) {
@@ -118,7 +132,7 @@ akma_status akma_home_post(akma_home *home, const char *path, json_t *body, json
             akma_narrate(home->device, "trying the next address: %s", why.text);
         akma_client_free(home->client);
         home->client = NULL;
-        home->current = (home->current + 1) % home->count;
+        home->current = (home->current + 1) % home->at.count;
     }
     akma_buf_free(&text);
     return why.status == AKMA_OK ? AKMA_OK : AKMA_FAIL(err, why.status, "%s", why.text);

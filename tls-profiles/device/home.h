@@ -4,7 +4,20 @@
 #define AKMA_TLS_PROFILES_DEVICE_HOME_H
 
 #include "support/json.h"
+#include "support/net/address.h"
 #include "tls-profiles/device/device.h"
+
+/* The settings `home_network.url` and `timeout_ms`. */
+typedef struct {
+    akma_url *urls;
+    size_t count;
+    int timeout_ms;
+} akma_home_addresses;
+
+/* There is at least one. Free them even after a failure. */
+AKMA_MUST_CHECK akma_status akma_home_addresses_read(akma_home_addresses *home, const akma_ue *ue,
+                                                     akma_error *err);
+void akma_home_addresses_free(akma_home_addresses *home);
 
 typedef struct akma_home akma_home;
 
