@@ -1,0 +1,1 @@
+akma_program(akma-af akma_profiles akma_store)

@@ -69,7 +69,7 @@ static void codecs_agree_with_openssl(void **state)
         assert_ok(akma_put_unbase64(&back, AKMA_BASE64, akma_text(theirs)));
 
         for (char *c = theirs; (c = strpbrk(c, "+/=")) != NULL;)
-            *c = *c == '+' ? '-' : *c == '/' ? '_' : '\0';
+            *c = (char)(*c == '+' ? '-' : *c == '/' ? '_' : '\0');
         assert_string_equal(akma_base64_encode(ours, AKMA_BASE64URL, AKMA_BYTES(data, len)),
                             theirs);
         assert_ok(akma_put_unbase64(&back, AKMA_BASE64URL, akma_text(theirs)));

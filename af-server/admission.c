@@ -1,0 +1,274 @@
+#include "af-server/admission.h"
+
+#include <openssl/crypto.h>
+
+#include "af-server/visitor.h"
+#include "support/clock.h"
+#include "support/log.h"
+#include "support/rate.h"
+#include "tls-profiles/tls.h"
+
+struct akma_admission {
+    akma_af *af;
+    akma_profile1_server *digest;
+    akma_rate log_rate;
+    akma_metric *admitted[2]; /* by profile */
+    akma_metric *refused;
+};
+
+/* One request on its way in. It ends with the request. */
+typedef struct {
+    akma_admission *admission;
+    akma_request *request;
+    int profile;
+    akma_digest answer;
+    akma_lookup lookup;
+} entry;
+
+/* The last key found for a connection. It spares the AAnF a request for each use of a one-time
+ * id, which the shared cache does not keep. */
+typedef struct {
+    akma_credential credential;
+    size_t identity_len;
+    uint8_t identity[];
+} memo;
+
+static const char memo_slot;
+
+akma_status akma_admission_new(akma_admission **admission, const akma_site *site, akma_error *err)
+{
+    static const char admitted_help[] = "Requests admitted.";
+    akma_metrics *metrics = akma_server_metrics(site->server);
+    akma_admission *self = *admission = OPENSSL_zalloc(sizeof *self);
+
+    if (self == NULL)
+        return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
+    self->af = site->af;
+    self->log_rate.interval_us = 100000;
+    self->log_rate.burst = 1000;
+    self->admitted[0] =
+        akma_metric_new(metrics, "akma_af_admitted_total{profile=\"1\"}", admitted_help);
+    self->admitted[1] =
+        akma_metric_new(metrics, "akma_af_admitted_total{profile=\"2\"}", admitted_help);
+    self->refused = akma_metric_new(metrics, "akma_af_refused_total",
+                                    "Requests whose credentials were refused.");
+    return akma_profile1_server_new(&self->digest, site->crypto,
+                                    akma_af_settings_of(site->af)->fqdn, site->config, err);
+}
+
+void akma_admission_free(akma_admission *admission)
+{
+    if (admission != NULL)
+        akma_profile1_server_free(admission->digest);
+    OPENSSL_free(admission);
+}
+
+static void entry_free(void *user)
+{
+    entry *self = user;
+
+    akma_af_cancel(self->admission->af, &self->lookup);
+    akma_digest_free(&self->answer);
+    OPENSSL_clear_free(self, sizeof *self);
+}
+
+static void memo_free(void *value)
+{
+    OPENSSL_clear_free(value, sizeof(memo));
+}
+
+static void remember(const entry *self)
+{
+    akma_bytes identity = self->lookup.identity;
+    memo *kept = OPENSSL_malloc(sizeof *kept + identity.len);
+
+    if (kept == NULL)
+        return;
+    kept->credential = self->lookup.credential;
+    kept->identity_len = identity.len;
+    memcpy(kept->identity, identity.data, identity.len);
+    akma_slot_set(self->request, &memo_slot, kept, memo_free);
+}
+
+static void note_refusal(const entry *self, const akma_error *why)
+{
+    akma_metric_add(self->admission->refused, 1);
+    if (akma_rate_take(&self->admission->log_rate, akma_uptime_us()))
+        akma_log(AKMA_LOG_INFO, "refused %s: %s", self->request->peer, why->text);
+}
+
+/* An error with no realm tells the device that another challenge would not help. */
+static void refuse_key(const entry *self)
+{
+    const akma_error *why = &self->lookup.err;
+
+    note_refusal(self, why);
+    if (self->profile == 2)
+        akma_reply_then_close(self->request);
+    if (akma_status_blames_client(why->status)) {
+        akma_reply_problem(self->request, 403, NULL, "%s", why->text);
+        return;
+    }
+    akma_reply_header(self->request, "Retry-After", "1");
+    akma_reply_problem(self->request, 503, NULL,
+                       "the service cannot get keys from the AAnF; try again later");
+}
+
+static void refuse_answer(const entry *self, const akma_error *why)
+{
+    akma_request *request = self->request;
+    akma_profile1_challenges challenges = {0};
+
+    if (why->status != AKMA_E_NOT_FOUND)
+        note_refusal(self, why);
+    if (why->status == AKMA_E_MALFORMED || why->status == AKMA_E_TOO_LONG) {
+        akma_reply_problem(request, 400, NULL, "%s", why->text);
+    } else if (akma_profile1_challenge(self->admission->digest, &challenges,
+                                       why->status == AKMA_E_EXPIRED) != AKMA_OK) {
+        akma_reply_problem(request, 500, NULL, "cannot make a challenge");
+    } else {
+        for (size_t i = 0; i < AKMA_COUNT(challenges.values) && challenges.values[i] != NULL; i++)
+            akma_reply_header(request, "WWW-Authenticate", challenges.values[i]);
+        akma_reply_problem(request, 401, NULL, "%s", why->text);
+    }
+    akma_buf_free(&challenges.storage);
+}
+
+static void admit(const entry *self)
+{
+    akma_visitor visitor = {.credential = self->lookup.credential, .profile = self->profile};
+
+    if (self->profile == 1 && akma_profile1_covers_body(&self->answer)) {
+        visitor.prover = self->admission->digest;
+        visitor.answer = &self->answer;
+    }
+    akma_metric_add(self->admission->admitted[self->profile - 1], 1);
+    akma_visitor_admit(self->request, &visitor);
+    OPENSSL_cleanse(&visitor, sizeof visitor);
+}
+
+static void check_answer(akma_request *request, void *arg)
+{
+    entry *self = arg;
+    const akma_key *k_af = &self->lookup.credential.key;
+    akma_error why = {0};
+    akma_buf proof = {0};
+
+    if (akma_profile1_check(self->admission->digest, &self->answer, k_af, request->method,
+                            request->body, &why) != AKMA_OK) {
+        refuse_answer(self, &why);
+        return;
+    }
+    if (!akma_profile1_covers_body(&self->answer) &&
+        akma_profile1_prove(self->admission->digest, &proof, &self->answer, k_af, akma_text("")) ==
+            AKMA_OK)
+        akma_reply_header(request, "Authentication-Info", akma_buf_text(&proof));
+    akma_buf_free(&proof);
+    admit(self);
+}
+
+static void use_key(entry *self)
+{
+    akma_request *request = self->request;
+
+    if (self->profile == 1) {
+        if (akma_profile1_covers_body(&self->answer))
+            akma_request_collect(request, AKMA_AUTH_INT_MAX_BODY_LEN, check_answer, self);
+        else
+            check_answer(request, self);
+    } else if (akma_bytes_equal(akma_key_bytes(&self->lookup.credential.key),
+                                akma_key_bytes(&request->stream->credential->key))) {
+        admit(self);
+    } else {
+        akma_error_set(&self->lookup.err, AKMA_E_EXPIRED,
+                       "the key of this connection has been replaced; connect again");
+        refuse_key(self);
+    }
+}
+
+static void key_answered(void *arg)
+{
+    entry *self = arg;
+
+    if (self->lookup.err.status != AKMA_OK) {
+        refuse_key(self);
+        return;
+    }
+    remember(self);
+    use_key(self);
+}
+
+static void find_key(entry *self, akma_bytes a_kid, akma_ua_id ua_id)
+{
+    const memo *kept = akma_slot_get(self->request, &memo_slot);
+
+    if (kept != NULL && akma_now() < kept->credential.expiry &&
+        akma_bytes_equal(a_kid, AKMA_BYTES(kept->identity, kept->identity_len))) {
+        self->lookup.credential = kept->credential;
+        use_key(self);
+        return;
+    }
+    self->lookup = (akma_lookup){
+        .identity = a_kid, .base = self->request->loop->base, .wake = key_answered, .asker = self};
+    akma_af_find(self->admission->af, &self->lookup, ua_id);
+    if (!self->lookup.pending)
+        key_answered(self);
+}
+
+/* A connection may outlast its key's time in the cache. It then goes on only while the AAnF
+ * still gives that key, so keeping it open does not keep a removed subscriber in. */
+static void check_profile2(entry *self, const akma_lookup *handshake)
+{
+    const akma_stream *stream = self->request->stream;
+    akma_a_kid a_kid;
+
+    self->profile = 2;
+    if (akma_now() < handshake->credential.expiry) {
+        self->lookup.credential = handshake->credential;
+        admit(self);
+    } else if (akma_psk_identity_parse(&a_kid, handshake->identity) == AKMA_OK) {
+        find_key(self, a_kid.text,
+                 stream->version == AKMA_TLS_1_3 ? AKMA_UA_ID_TLS13_PSK
+                                                 : akma_ua_id_of_suite(stream->suite));
+    } else {
+        akma_error_set(&self->lookup.err, AKMA_E_EXPIRED,
+                       "the key of this connection has expired; connect again");
+        refuse_key(self);
+    }
+}
+
+static void check_profile1(entry *self)
+{
+    const akma_request *request = self->request;
+    const char *authorization = akma_header_find(request->headers, "authorization");
+    akma_error why = {0};
+
+    self->profile = 1;
+    if (akma_header_count(request->headers, "authorization") > 1)
+        akma_error_set(&why, AKMA_E_MALFORMED, "more than one Authorization header");
+    else if (akma_profile1_parse(self->admission->digest, &self->answer, authorization,
+                                 request->target, &why) == AKMA_OK)
+        find_key(self, akma_text(self->answer.username),
+                 akma_ua_id_of_suite(request->stream->suite));
+    if (why.status != AKMA_OK)
+        refuse_answer(self, &why);
+}
+
+void akma_admission_check(akma_admission *admission, akma_request *request)
+{
+    const akma_lookup *handshake = akma_stream_psk(request->stream, akma_af_source(admission->af));
+    entry *self = OPENSSL_zalloc(sizeof *self);
+
+    if (self == NULL) {
+        akma_reply_problem(request, 500, NULL, "out of memory");
+        return;
+    }
+    self->admission = admission;
+    self->request = request;
+    request->user = self;
+    request->free_user = entry_free;
+    if (handshake != NULL)
+        check_profile2(self, handshake);
+    else
+        check_profile1(self);
+}
