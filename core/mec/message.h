@@ -28,7 +28,9 @@ const char *akma_way_name(akma_way way);
 /* Takes one of AKMA_WAY_NAMES, or NULL for none. */
 AKMA_MUST_CHECK bool akma_way_parse(akma_way *way, const char *name);
 
-/* Writes a user name in lower case: 1 to 64 letters, digits or any of . _ - + @ */
+#define AKMA_MEC_USER_RULE "a user name has 1 to 64 ASCII letters, digits, or any of . _ - + @"
+
+/* Writes such a name in lower case. */
 AKMA_MUST_CHECK bool akma_mec_user_parse(char out[AKMA_MEC_USER_SIZE], akma_bytes name);
 
 /* A value that is no key, but that nobody else can guess or link: a handle, nonce or key id. */

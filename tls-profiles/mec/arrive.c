@@ -27,7 +27,8 @@ static void proceed(akma_task *task)
         give_up(task, &err);
     } else if (phase == AKMA_PHASE_LIVE) {
         visit->grant.epoch = task->session.epoch;
-        task->next(task->request, task->arg);
+        if (!akma_edge_route(task->edge, task->request, true))
+            task->next(task->request, task->arg);
     } else {
         akma_task_advance(task, phase);
     }
@@ -133,9 +134,12 @@ static void on_state(void *context, akma_bytes reply, const akma_error *failure)
     }
 }
 
-void akma_edge_admit(akma_edge *edge, akma_request *request, akma_handler *next, void *arg)
+bool akma_edge_admit(akma_edge *edge, akma_request *request, akma_handler *next, void *arg)
 {
     akma_visit *visit = akma_edge_visit(edge, request);
+    if (visit == NULL)
+        return akma_edge_route(edge, request, false);
+
     akma_task task = akma_task_of(edge, request);
     akma_error err = {0};
     task.next = next;
@@ -153,4 +157,5 @@ void akma_edge_admit(akma_edge *edge, akma_request *request, akma_handler *next,
     } else {
         give_up(&task, &err);
     }
+    return true;
 }

@@ -108,15 +108,26 @@ static void end_session(akma_request *request, void *arg)
     akma_reply(request, 204, NULL, (akma_bytes){0});
 }
 
-const akma_route akma_edge_open_routes[] = {
+static const akma_route open_routes[] = {
     {"POST", AKMA_MEC_PATH("access"), AKMA_MEC_MESSAGE_MAX, request_access},
     {0},
 };
 
-const akma_route akma_edge_session_routes[] = {
+static const akma_route session_routes[] = {
     {"POST", AKMA_MEC_PATH("move"), AKMA_MEC_MESSAGE_MAX, prepare_move},
     {"GET", AKMA_MEC_PATH("order"), 0, akma_edge_await_order},
     {"GET", AKMA_MEC_PATH("session"), 0, describe_session},
     {"DELETE", AKMA_MEC_PATH("session"), 0, end_session},
     {0},
 };
+
+bool akma_edge_route(akma_edge *edge, akma_request *request, bool live)
+{
+    for (const akma_route *r = live ? session_routes : open_routes; r->path != NULL; r++) {
+        if (strcmp(r->path, request->path) == 0 && strcmp(r->method, request->method) == 0) {
+            akma_request_collect(request, r->max_body_len, r->handler, edge);
+            return true;
+        }
+    }
+    return false;
+}

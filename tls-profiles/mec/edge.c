@@ -3,6 +3,7 @@
 #include <openssl/crypto.h>
 
 #include "support/clock.h"
+#include "tls-profiles/mec/servers.h"
 #include "tls-profiles/mec/task.h"
 
 static int64_t count_live(void *sessions)
@@ -24,9 +25,7 @@ static void add_metrics(akma_edge *edge, akma_metrics *metrics)
 static akma_status set_up(akma_edge *edge, const akma_config *root, akma_server *server,
                           akma_error *err)
 {
-    const char *name = akma_config_text(root, "fqdn", AKMA_REQUIRED, err);
-    if (akma_fqdn_parse(edge->name, akma_text(name)) != AKMA_OK)
-        return akma_config_refuse(root, "fqdn", err, "not a DNS name");
+    akma_mec_config_name(edge->name, root, "fqdn", err);
     size_t capacity = (size_t)akma_config_uint(root, "mec.max_sessions", 50000, 1, 10000000, err);
     if (akma_peers_new(&edge->peers, edge->crypto, root, server, err) != AKMA_OK)
         return err->status;

@@ -44,19 +44,16 @@ void akma_edge_stop(akma_edge *edge);
 const char *akma_edge_name(const akma_edge *edge);
 akma_peers *akma_edge_peers(const akma_edge *edge);
 
-/* For the port that devices use. The routes take the edge as their argument. */
+/* For the port that devices use, whose streams must have a loop. */
 const akma_psk_source *akma_edge_source(const akma_edge *edge);
-/* For anyone who has checked this server's certificate. */
-extern const akma_route akma_edge_open_routes[];
-/* For requests that akma_edge_admit has let through. */
-extern const akma_route akma_edge_session_routes[];
 
 /* The session that the request's connection has a key for, or NULL. Its epoch is as of the last
  * request admitted. */
 const akma_grant *akma_edge_session(const akma_edge *edge, const akma_request *request);
 
-/* For every request that has a session. Runs next once the session is live here, which may mean
- * fetching its state; or refuses the request and closes its connection. */
-void akma_edge_admit(akma_edge *edge, akma_request *request, akma_handler *next, void *arg);
+/* For each request on that port. Returns false if it neither has a session nor asks for one.
+ * Otherwise waits until the session is live here, which may mean fetching its state, and then runs
+ * next; unless it answers the request itself, as one of its own or with a refusal. */
+bool akma_edge_admit(akma_edge *edge, akma_request *request, akma_handler *next, void *arg);
 
 #endif

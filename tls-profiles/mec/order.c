@@ -4,6 +4,9 @@
 
 #include "tls-profiles/mec/task.h"
 
+/* An empty line this often tells the device that its edge is still there. */
+#define KEEP_ALIVE_SECONDS 10
+
 static akma_status read_order(const akma_edge *edge, akma_order *order,
                               char user[AKMA_MEC_USER_SIZE], const json_t *body, akma_error *err)
 {
@@ -51,12 +54,14 @@ static void end_poll(long_poll *poll, const akma_order *order)
 {
     akma_sessions_unwait(poll->sessions, &poll->session, &poll->waiter);
     event_free(poll->timer);
+    akma_buf line = {0};
     if (order != NULL)
-        akma_reply_json(
-            poll->request, 200,
-            json_pack("{ss ss}", "target", order->target, "way", akma_way_name(order->way)));
-    else
-        akma_reply(poll->request, 204, NULL, (akma_bytes){0});
+        akma_put_format(&line, "{\"target\":\"%s\",\"way\":\"%s\"}\n", order->target,
+                        akma_way_name(order->way));
+    if (line.len > 0)
+        akma_reply_write(poll->request, akma_buf_bytes(&line));
+    akma_reply_end(poll->request);
+    akma_buf_free(&line);
     OPENSSL_free(poll);
 }
 
@@ -65,8 +70,10 @@ static void on_timer(evutil_socket_t fd, short what, void *arg)
     (void)fd, (void)what;
     long_poll *poll = arg;
     akma_order order;
-    bool given = akma_sessions_await(poll->sessions, &order, &poll->session, NULL);
-    end_poll(poll, given ? &order : NULL);
+    if (akma_sessions_await(poll->sessions, &order, &poll->session, &poll->waiter))
+        end_poll(poll, &order);
+    else if (!akma_reply_write(poll->request, akma_text("\n")))
+        end_poll(poll, NULL);
 }
 
 static void on_gone(void *arg)
@@ -84,7 +91,8 @@ void akma_edge_await_order(akma_request *request, void *arg)
     static const akma_request_events events = {.gone = on_gone};
     akma_edge *edge = arg;
     long_poll *poll = OPENSSL_malloc(sizeof *poll);
-    struct event *timer = poll != NULL ? evtimer_new(request->loop->base, on_timer, poll) : NULL;
+    struct event *timer =
+        poll != NULL ? event_new(request->loop->base, -1, EV_PERSIST, on_timer, poll) : NULL;
     if (timer == NULL) {
         OPENSSL_free(poll);
         akma_mec_refuse_as(request, AKMA_E_UNAVAILABLE, "out of memory");
@@ -93,8 +101,9 @@ void akma_edge_await_order(akma_request *request, void *arg)
     *poll = (long_poll){
         edge->sessions, akma_edge_session(edge, request)->session, request, {wake, timer}, timer};
     akma_order order;
-    if (request->gone ||
-        evtimer_add(timer, &(struct timeval){.tv_sec = AKMA_MEC_ORDER_WAIT_SECONDS}) != 0)
+    akma_reply_header(request, "Content-Type", "application/json");
+    akma_reply_start(request, 200, AKMA_HTTP_UNKNOWN_LEN);
+    if (request->gone || evtimer_add(timer, &(struct timeval){.tv_sec = KEEP_ALIVE_SECONDS}) != 0)
         end_poll(poll, NULL);
     else if (akma_sessions_await(edge->sessions, &order, &poll->session, &poll->waiter))
         end_poll(poll, &order);

@@ -5,6 +5,7 @@
 
 #include "core/mec/message.h"
 #include "support/net/tls.h"
+#include "tls-profiles/mec/servers.h"
 #include "tls-profiles/mec/wire.h"
 
 typedef struct {
@@ -27,41 +28,21 @@ struct akma_peers {
     roster operators;
 };
 
-static void read_name(char name[AKMA_FQDN_SIZE], const akma_config *node, const char *key,
-                      akma_error *err)
-{
-    akma_status st =
-        akma_fqdn_parse(name, akma_text(akma_config_text(node, key, AKMA_REQUIRED, err)));
-    if (st != AKMA_OK)
-        akma_config_refuse(node, key, err, "not a DNS name: %s", akma_status_text(st));
-}
-
-static void read_address(akma_address *address, const akma_config *node, const char *key,
-                         akma_error *err)
-{
-    akma_error why = {0};
-    if (akma_address_parse(address, akma_config_text(node, key, AKMA_REQUIRED, err), &why) !=
-        AKMA_OK)
-        akma_config_refuse(node, key, err, "%s", why.text);
-}
-
 static akma_status read_server(akma_peers *peers, member *server, const akma_config *node,
                                akma_error *err)
 {
-    akma_address address;
-    akma_config_only(node, "", AKMA_NAMES("name", "address"), err);
-    read_name(server->name, node, "name", err);
-    read_address(&address, node, "address", err);
-    if (err->status != AKMA_OK)
+    akma_mec_server listed;
+    if (akma_mec_config_server(&listed, node, err) != AKMA_OK)
         return err->status;
+    memcpy(server->name, listed.name, sizeof server->name);
 
     char text[sizeof "https://:65535" + AKMA_FQDN_SIZE];
     akma_url url;
-    snprintf(text, sizeof text, "https://%s:%u", server->name, address.port);
+    snprintf(text, sizeof text, "https://%s:%u", server->name, listed.address.port);
     if (akma_url_parse(&url, text, err) != AKMA_OK)
         return err->status;
     akma_client_settings settings = {.url = &url,
-                                     .connect = &address,
+                                     .connect = &listed.address,
                                      .securer = {akma_tls_wrap, peers->client_tls},
                                      .http = AKMA_HTTP2};
     server->origin = akma_origin_new(&settings, server->name);
@@ -79,7 +60,7 @@ static akma_status read_roster(akma_peers *peers, roster *list, const akma_confi
         const akma_config *item = akma_config_item(node, list->count);
         member *added = &list->members[list->count++];
         if (list == &peers->operators)
-            read_name(added->name, item, "", err);
+            akma_mec_config_name(added->name, item, "", err);
         else if (read_server(peers, added, item, err) != AKMA_OK)
             break;
     }
@@ -144,8 +125,8 @@ static akma_status set_up(akma_peers *peers, const akma_crypto *crypto, const ak
                           akma_server *server, akma_error *err)
 {
     akma_address listen;
-    read_name(peers->main, root, "mec.main", err);
-    read_address(&listen, root, "mec.listen", err);
+    akma_mec_config_name(peers->main, root, "mec.main", err);
+    akma_mec_config_address(&listen, root, "mec.listen", err);
     peers->settings.main = peers->main;
     peers->settings.timeout_ms =
         (int)akma_config_uint(root, "mec.timeout_ms", 3000, 10, 60000, err);
@@ -221,6 +202,14 @@ const char *akma_peers_caller(const akma_peers *peers, const akma_request *reque
     return by_certificate(&peers->servers, request->stream);
 }
 
+/* A peer that must itself wait for someone gets time to tell us who failed. */
+static int patience(const akma_peers *peers, const char *path)
+{
+    bool waits = strcmp(path, AKMA_MEC_PATH("peer/refer")) == 0 ||
+                 strcmp(path, AKMA_MEC_PATH("peer/take")) == 0;
+    return (waits ? 2 : 1) * peers->settings.timeout_ms;
+}
+
 akma_errand *akma_peers_post(akma_peers *peers, struct event_base *base, const char *name,
                              const char *path, akma_buf *message, akma_sequel sequel)
 {
@@ -232,7 +221,7 @@ akma_errand *akma_peers_post(akma_peers *peers, struct event_base *base, const c
                           .content_type = AKMA_MEC_CONTENT_TYPE,
                           .body = akma_buf_bytes(message),
                           .max_reply_len = AKMA_MEC_STATE_MAX + AKMA_MEC_MESSAGE_MAX,
-                          .timeout_ms = peers->settings.timeout_ms};
+                          .timeout_ms = patience(peers, path)};
         errand = akma_origin_send(by_name(&peers->servers, name)->origin, base, &call, sequel);
     } else {
         sequel.run(sequel.context, (akma_bytes){0}, &err);

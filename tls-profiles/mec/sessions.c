@@ -49,13 +49,16 @@ static akma_status find_good(akma_sessions *table, akma_handle **found, const ak
     return now < handle->record->awaited.expiry ? AKMA_OK : expired(err);
 }
 
-/* Spends this handle of the window and all before it. */
-static akma_status retire(akma_sessions *table, const akma_handle *handle, akma_error *err)
+/* The device has shown that it is past every Seq below this one. Those handles are void, and so is
+ * a handover that one of them began. */
+static akma_status catch_up(akma_sessions *table, akma_record *record, uint64_t seq,
+                            akma_error *err)
 {
-    akma_record *record = handle->record;
     uint64_t first = record->held.seq + AKMA_HANDLE_WINDOW;
-    record->held.seq = handle->seq + 1;
-    akma_status st = akma_record_fill(table, record, first, record->held.seq + AKMA_HANDLE_WINDOW);
+    if (record->phase == AKMA_PHASE_FROZEN)
+        akma_record_enter(record, AKMA_PHASE_STOPPED);
+    record->held.seq = seq;
+    akma_status st = akma_record_fill(table, record, first, seq + AKMA_HANDLE_WINDOW);
     return st == AKMA_OK ? st : AKMA_FAIL_PLAIN(err, st);
 }
 
@@ -135,9 +138,7 @@ akma_status akma_sessions_spend(akma_sessions *table, const akma_token *handle, 
         OPENSSL_cleanse(&record->awaited.key, sizeof record->awaited.key);
         return unlock(table, AKMA_OK);
     }
-    if (record->phase == AKMA_PHASE_FROZEN)
-        akma_record_enter(record, AKMA_PHASE_STOPPED);
-    return unlock(table, retire(table, found, err));
+    return unlock(table, catch_up(table, record, found->seq + 1, err));
 }
 
 static akma_status arrive(akma_sessions *table, akma_visit *visit, uint64_t epoch, akma_error *err)
@@ -227,6 +228,8 @@ akma_status akma_sessions_grant(akma_sessions *table, akma_grant *grant, const a
     akma_handle *found = NULL;
     pthread_mutex_lock(&table->lock);
     akma_status st = check_pass(table, &found, pass, target, now, err);
+    if (st == AKMA_OK)
+        st = catch_up(table, found->record, found->seq, err);
     if (st == AKMA_OK) {
         st = derive_grant(table, grant, found, target, err);
         grant->way = AKMA_WAY_PULL;
@@ -244,7 +247,7 @@ akma_status akma_sessions_freeze(akma_sessions *table, akma_grant *session, cons
     if (st != AKMA_OK)
         return unlock(table, st);
     akma_record *record = found->record;
-    st = retire(table, found, err);
+    st = catch_up(table, record, found->seq + 1, err);
     if (st == AKMA_OK) {
         akma_record_enter(record, AKMA_PHASE_FROZEN);
         snprintf(record->target, sizeof record->target, "%s", target);

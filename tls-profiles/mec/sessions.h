@@ -83,7 +83,8 @@ bool akma_sessions_step(akma_sessions *table, const akma_grant *session, akma_ph
 
 /* The source. target is an authenticated name; a pass for another one is AKMA_E_BAD_MAC. */
 
-/* The grant for push or pull. Spends nothing, and the session goes on. */
+/* The grant for push or pull. The pass stays good, but every earlier one is withdrawn, and a
+ * session that one of those froze thaws. */
 AKMA_MUST_CHECK akma_status akma_sessions_grant(akma_sessions *table, akma_grant *grant,
                                                 const akma_pass *pass, const char *target,
                                                 int64_t now, akma_error *err);
@@ -125,7 +126,7 @@ typedef struct {
 /* Leaves the order with each of the user's live sessions, and returns how many there are. */
 size_t akma_sessions_order(akma_sessions *table, const char *user, const akma_order *order);
 
-/* Takes the session's order, if it has one. If not, waiter, unless NULL, is woken when one comes.
+/* Takes the session's order, if it has one. If not, waiter is woken when one comes.
  */
 bool akma_sessions_await(akma_sessions *table, akma_order *order, const akma_session_id *id,
                          const akma_waiter *waiter);

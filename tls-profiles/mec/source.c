@@ -1,6 +1,7 @@
 /* The edge as a source of pre-shared keys. */
 #include <openssl/crypto.h>
 #include <stdio.h>
+#include <sys/socket.h>
 
 #include "support/clock.h"
 #include "tls-profiles/mec/task.h"
@@ -13,6 +14,7 @@ typedef struct {
     akma_pass pass;
     akma_token handle; /* by which this edge knows the key */
     akma_errand *pull;
+    struct event *expiry;
     akma_visit visit;
 } caller;
 
@@ -63,8 +65,8 @@ static void pull(caller *client)
     akma_edge *edge = client->edge;
     akma_lookup *lookup = client->lookup;
     akma_status st = akma_mec_grant_handle(edge->crypto, &client->handle, &client->pass.handle);
-    if (st != AKMA_OK || lookup->base == NULL) {
-        akma_error_set(&lookup->err, AKMA_E_UNAVAILABLE, "cannot pull a key on this connection");
+    if (st != AKMA_OK) {
+        akma_error_set(&lookup->err, st, "%s", akma_status_text(st));
         return;
     }
     akma_buf message = {0};
@@ -94,15 +96,32 @@ static void find(void *self, akma_lookup *lookup)
         find_here(client);
 }
 
+static void hang_up(evutil_socket_t fd, short what, void *stream)
+{
+    (void)fd, (void)what;
+    shutdown(((akma_stream *)stream)->fd, SHUT_RDWR);
+}
+
+/* A reply that never ends would otherwise outlive the key. */
+static bool end_at_expiry(caller *client, akma_stream *stream)
+{
+    struct timeval left = {.tv_sec = (time_t)(client->visit.grant.expiry - akma_now())};
+    client->expiry = evtimer_new(client->lookup->base, hang_up, stream);
+    return client->expiry != NULL && evtimer_add(client->expiry, &left) == 0;
+}
+
 static void confirm(void *self, akma_lookup *lookup, struct akma_stream *stream)
 {
     akma_edge *edge = self;
     caller *client = lookup->state;
     akma_visit *visit = &client->visit;
-    if (akma_sessions_spend(edge->sessions, &client->handle, akma_now(), &lookup->err) != AKMA_OK ||
-        visit->since != 0)
+    if (akma_sessions_spend(edge->sessions, &client->handle, akma_now(), &lookup->err) != AKMA_OK)
         return;
-    akma_status st = akma_stream_export(stream, AKMA_MEC_EXPORTER_LABEL, akma_text(edge->name),
+    if (!end_at_expiry(client, stream))
+        akma_error_set(&lookup->err, AKMA_E_NO_MEMORY, "out of memory");
+    if (visit->since != 0)
+        return;
+    akma_status st = akma_stream_export(stream, AKMA_MEC_EXPORTER_LABEL, akma_text(""),
                                         visit->sk.bytes, sizeof visit->sk.bytes);
     if (st != AKMA_OK)
         akma_error_set(&lookup->err, st, "the TLS library exports no session key");
@@ -112,8 +131,11 @@ static void release(void *self, akma_lookup *lookup)
 {
     (void)self;
     caller *client = lookup->state;
-    if (client != NULL)
-        akma_errand_cancel(client->pull);
+    if (client == NULL)
+        return;
+    akma_errand_cancel(client->pull);
+    if (client->expiry != NULL)
+        event_free(client->expiry);
     OPENSSL_clear_free(client, sizeof *client);
 }
 

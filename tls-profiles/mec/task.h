@@ -53,6 +53,10 @@ akma_psk_source akma_edge_make_source(akma_edge *edge);
 
 extern const akma_route akma_edge_peer_routes[];
 
+/* Takes the request if it is for one of the edge's own routes: those for a live session, or those
+ * for a connection that has none. */
+bool akma_edge_route(akma_edge *edge, akma_request *request, bool live);
+
 /* The two ends of an operator's order. */
 akma_handler akma_edge_give_order;
 akma_handler akma_edge_await_order;

@@ -87,8 +87,7 @@ bool akma_sessions_await(akma_sessions *table, akma_order *order, const akma_ses
     if (record != NULL) {
         *order = record->order;
         record->order = (akma_order){0};
-        if (waiter != NULL)
-            record->waiter = waiter;
+        record->waiter = waiter;
     }
     pthread_mutex_unlock(&table->lock);
     return order->target[0] != '\0';

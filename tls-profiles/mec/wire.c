@@ -21,7 +21,7 @@ static const struct {
     {AKMA_E_STATE, 409, "OUT_OF_STEP"},       {AKMA_E_RATE_LIMITED, 429, "TOO_MANY"},
 };
 
-void akma_mec_refuse(akma_request *request, const akma_error *err)
+int akma_mec_put_refusal(akma_buf *body, akma_request *request, const akma_error *err)
 {
     size_t row = AKMA_COUNT(refusals) - 1;
     while (row > 0 && refusals[row].status != err->status)
@@ -29,7 +29,19 @@ void akma_mec_refuse(akma_request *request, const akma_error *err)
     akma_log(row == 0 ? AKMA_LOG_WARN : AKMA_LOG_INFO, "refused %s from %s: %s", request->path,
              request->peer, err->text);
     akma_reply_header(request, REFUSAL_HEADER, refusals[row].cause);
-    akma_reply_problem(request, refusals[row].code, refusals[row].cause, "%s", err->text);
+    json_t *problem = json_pack("{si ss so*}", "status", refusals[row].code, "cause",
+                                refusals[row].cause, "detail", json_string(err->text));
+    akma_put_json(body, problem);
+    akma_json_free(problem);
+    return refusals[row].code;
+}
+
+void akma_mec_refuse(akma_request *request, const akma_error *err)
+{
+    akma_buf body = {0};
+    int code = akma_mec_put_refusal(&body, request, err);
+    akma_reply(request, code, "application/problem+json", akma_buf_bytes(&body));
+    akma_buf_free(&body);
 }
 
 void akma_mec_refuse_as(akma_request *request, akma_status status, const char *format, ...)

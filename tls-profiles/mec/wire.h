@@ -9,13 +9,14 @@
 #define AKMA_MEC_REPORT_PATH "/akma-ext/v1/handover"
 /* What comes before a user name in an asserted identity, so that none can pass for a SUPI. */
 #define AKMA_MEC_IDENTITY_PREFIX "user:"
-/* The longest that an edge holds back its answer to a device that waits for an order. */
-#define AKMA_MEC_ORDER_WAIT_SECONDS 20
 
 /* Answers with a problem whose cause stands for err->status, and logs it. */
 void akma_mec_refuse(akma_request *request, const akma_error *err);
 AKMA_PRINTF(3, 4)
 void akma_mec_refuse_as(akma_request *request, akma_status status, const char *format, ...);
+
+/* All of that but the answer: appends its body, and returns its status. */
+int akma_mec_put_refusal(akma_buf *body, akma_request *request, const akma_error *err);
 
 /* Answers with the message and frees it. */
 void akma_mec_reply(akma_request *request, akma_buf *message);
