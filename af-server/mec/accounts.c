@@ -1,0 +1,241 @@
+#include "af-server/mec/accounts.h"
+
+#include <openssl/crypto.h>
+
+#include "af-server/mec/password.h"
+#include "core/mec/schedule.h"
+#include "support/clock.h"
+
+#define MAX_DEVICES 64
+#define PASSWORD_LABEL "mec_account.password"
+#define KEY_LABEL "mec_device.k_af"
+
+const akma_schema akma_mec_schema = {
+    "mec", AKMA_NAMES("CREATE TABLE mec_account (name TEXT PRIMARY KEY, password BYTEA NOT NULL,"
+                      " profile TEXT NOT NULL, guesses_until BIGINT NOT NULL);"
+                      "CREATE TABLE mec_device (name TEXT NOT NULL, h_id TEXT NOT NULL,"
+                      " key_id BYTEA, k_af BYTEA, expiry BIGINT NOT NULL,"
+                      " PRIMARY KEY (name, h_id))")};
+
+typedef struct {
+    const akma_mec_login *login;
+    bool new_device;
+    akma_buf password; /* sealed; empty unless the account is new */
+    akma_token key_id;
+    akma_buf k_af; /* sealed */
+} change;
+
+static akma_status insert_device(akma_store *held, const akma_mec_login *login, akma_error *err)
+{
+    akma_value user = akma_sql_text(login->user);
+    akma_value device = akma_sql_text(login->device);
+    akma_row row = {0};
+    akma_status st = akma_store_get(
+        held,
+        AKMA_SQL("SELECT count(*) FROM mec_device WHERE name = $1 AND h_id <> $2", user, device),
+        &row, err);
+    if (st == AKMA_OK && row.at[0].number >= MAX_DEVICES)
+        st = AKMA_FAIL(err, AKMA_E_FORBIDDEN, "an account has at most %d devices", MAX_DEVICES);
+    akma_row_free(&row);
+    if (st != AKMA_OK)
+        return st;
+    return akma_store_run(held,
+                          AKMA_SQL("INSERT INTO mec_device (name, h_id, expiry) VALUES ($1, $2, 0)"
+                                   " ON CONFLICT DO NOTHING",
+                                   user, device),
+                          NULL, err);
+}
+
+static akma_status apply(akma_store *held, void *arg, akma_error *err)
+{
+    const change *wanted = arg;
+    const akma_mec_login *login = wanted->login;
+    akma_value user = akma_sql_text(login->user);
+    uint64_t changed = 0;
+    akma_status st = AKMA_OK;
+    if (wanted->password.len > 0)
+        st = akma_store_run(held,
+                            AKMA_SQL("INSERT INTO mec_account VALUES ($1, $2, '', 0)", user,
+                                     akma_sql_bytes(akma_buf_bytes(&wanted->password))),
+                            NULL, err);
+    if (st == AKMA_OK && wanted->new_device)
+        st = insert_device(held, login, err);
+    if (st == AKMA_OK)
+        st = akma_store_run(held,
+                            AKMA_SQL("UPDATE mec_device SET key_id = $1, k_af = $2, expiry = $3"
+                                     " WHERE name = $4 AND h_id = $5",
+                                     akma_sql_bytes(AKMA_ARRAY(wanted->key_id.bytes)),
+                                     akma_sql_bytes(akma_buf_bytes(&wanted->k_af)),
+                                     akma_sql_int(login->expiry), user,
+                                     akma_sql_text(login->device)),
+                            &changed, err);
+    if (st == AKMA_OK && changed == 0)
+        return AKMA_FAIL(err, AKMA_E_FORBIDDEN,
+                         "either the user name is wrong or this device is not one of that user's; "
+                         "add the device with the password");
+    if (st == AKMA_OK && login->sets_profile)
+        st = akma_store_run(held,
+                            AKMA_SQL("UPDATE mec_account SET profile = $1 WHERE name = $2",
+                                     akma_sql_text(login->profile), user),
+                            NULL, err);
+    return st;
+}
+
+/* Frees what wanted holds. */
+static akma_status commit(const akma_mec_accounts *accounts, change *wanted, akma_error *err)
+{
+    const akma_mec_login *login = wanted->login;
+    akma_status st = akma_mec_key_id(accounts->crypto, &wanted->key_id, &login->k_af);
+    if (st != AKMA_OK)
+        akma_error_set(err, st, "%s", akma_status_text(st));
+    else
+        st = akma_store_seal(accounts->store, &wanted->k_af, KEY_LABEL, akma_text(login->user),
+                             akma_key_bytes(&login->k_af), err);
+    if (st == AKMA_OK)
+        st = akma_store_transact(accounts->store, apply, wanted, err);
+    akma_buf_free(&wanted->password);
+    akma_buf_free(&wanted->k_af);
+    return st;
+}
+
+static akma_status unseal(const akma_mec_accounts *accounts, void *out, size_t len,
+                          const char *label, const char *user, akma_bytes sealed, akma_error *err)
+{
+    akma_buf plain = {0};
+    akma_status st =
+        akma_store_unseal(accounts->store, &plain, label, akma_text(user), sealed, err);
+    if (st == AKMA_OK && plain.len == len)
+        memcpy(out, plain.data, len);
+    else
+        st = AKMA_FAIL(err, AKMA_E_STORE, "a value of %s is damaged", label);
+    akma_buf_free(&plain);
+    return st;
+}
+
+static akma_status find_account(const akma_mec_accounts *accounts, const char *user,
+                                akma_error *err)
+{
+    akma_row row = {0};
+    akma_status st = akma_store_get(
+        accounts->store, AKMA_SQL("SELECT 1 FROM mec_account WHERE name = $1", akma_sql_text(user)),
+        &row, err);
+    akma_row_free(&row);
+    return st;
+}
+
+akma_status akma_mec_sign_up(const akma_mec_accounts *accounts, const akma_mec_login *login,
+                             akma_bytes password, akma_error *err)
+{
+    change wanted = {.login = login, .new_device = true};
+    akma_password stored;
+    akma_status st =
+        akma_password_make(accounts->crypto, &stored, accounts->password_cost, password);
+    if (st != AKMA_OK)
+        return AKMA_FAIL(err, st, "cannot hash the password");
+    st = akma_store_seal(accounts->store, &wanted.password, PASSWORD_LABEL, akma_text(login->user),
+                         AKMA_BYTES(&stored, sizeof stored), err);
+    OPENSSL_cleanse(&stored, sizeof stored);
+    if (st == AKMA_OK)
+        st = commit(accounts, &wanted, err);
+    if (st == AKMA_E_EXISTS)
+        akma_error_set(err, st, "that user name is already chosen; choose another");
+    return st;
+}
+
+/* Counts the guess before it is tried, in the store, so that neither parallel requests nor other
+ * instances get more. Leaves stored alone if there is no such account. */
+static akma_status take_guess(const akma_mec_accounts *accounts, akma_password *stored,
+                              const char *user, akma_error *err)
+{
+    int64_t now = akma_now();
+    akma_row row = {0};
+    akma_status st = akma_store_get(
+        accounts->store,
+        AKMA_SQL("UPDATE mec_account SET guesses_until ="
+                 " CASE WHEN guesses_until > $1 THEN guesses_until ELSE $1 END + $2"
+                 " WHERE name = $3 AND guesses_until <= $4 RETURNING password",
+                 akma_sql_int(now), akma_sql_int(accounts->guess_seconds), akma_sql_text(user),
+                 akma_sql_int(now + (accounts->guesses - 1) * accounts->guess_seconds)),
+        &row, err);
+    if (st == AKMA_OK)
+        st = unseal(accounts, stored, sizeof *stored, PASSWORD_LABEL, user, row.at[0].bytes, err);
+    else if (st == AKMA_E_NOT_FOUND && (st = find_account(accounts, user, err)) == AKMA_OK)
+        st = AKMA_FAIL(err, AKMA_E_RATE_LIMITED, "too many wrong passwords; try again in %lld s",
+                       (long long)accounts->guess_seconds);
+    akma_row_free(&row);
+    return st;
+}
+
+akma_status akma_mec_add_device(const akma_mec_accounts *accounts, const akma_mec_login *login,
+                                akma_bytes password, akma_error *err)
+{
+    akma_password stored = {.cost = accounts->password_cost};
+    akma_status found = take_guess(accounts, &stored, login->user, err);
+    if (found != AKMA_OK && found != AKMA_E_NOT_FOUND)
+        return found;
+    /* An unknown user costs as much time as a known one. */
+    akma_status st = akma_password_check(accounts->crypto, &stored, password);
+    OPENSSL_cleanse(&stored, sizeof stored);
+    if (found != AKMA_OK || st == AKMA_E_BAD_MAC)
+        return AKMA_FAIL(err, AKMA_E_FORBIDDEN, "either wrong user name or wrong password");
+    if (st != AKMA_OK)
+        return AKMA_FAIL(err, st, "cannot hash the password");
+
+    st = akma_store_run(accounts->store,
+                        AKMA_SQL("UPDATE mec_account SET guesses_until = guesses_until - $1"
+                                 " WHERE name = $2",
+                                 akma_sql_int(accounts->guess_seconds), akma_sql_text(login->user)),
+                        NULL, err);
+    return st == AKMA_OK ? commit(accounts, &(change){.login = login, .new_device = true}, err)
+                         : st;
+}
+
+akma_status akma_mec_sign_in(const akma_mec_accounts *accounts, const akma_mec_login *login,
+                             akma_error *err)
+{
+    return commit(accounts, &(change){.login = login}, err);
+}
+
+akma_status akma_mec_forget_key(const akma_mec_accounts *accounts, const akma_mec_login *login,
+                                akma_error *err)
+{
+    return akma_store_run(accounts->store,
+                          AKMA_SQL("UPDATE mec_device SET key_id = NULL, k_af = NULL, expiry = 0"
+                                   " WHERE name = $1 AND h_id = $2",
+                                   akma_sql_text(login->user), akma_sql_text(login->device)),
+                          NULL, err);
+}
+
+static akma_status read_login(const akma_mec_accounts *accounts, akma_mec_login *login,
+                              const akma_row *row, akma_error *err)
+{
+    if (row->at[1].type == AKMA_SQL_NULL)
+        return AKMA_FAIL(err, AKMA_E_WRONG_KEY,
+                         "the device's key is unknown or has expired; sign in again");
+    login->expiry = row->at[3].number;
+    if (akma_copy_text(login->profile, sizeof login->profile, row->at[0].bytes) != AKMA_OK ||
+        akma_copy_text(login->device, sizeof login->device, row->at[1].bytes) != AKMA_OK)
+        return AKMA_FAIL(err, AKMA_E_STORE, "an account is damaged");
+    return unseal(accounts, &login->k_af, sizeof login->k_af, KEY_LABEL, login->user,
+                  row->at[2].bytes, err);
+}
+
+akma_status akma_mec_find_login(const akma_mec_accounts *accounts, akma_mec_login *login,
+                                const akma_token *key_id, akma_error *err)
+{
+    akma_row row = {0};
+    akma_status st = akma_store_get(
+        accounts->store,
+        AKMA_SQL("SELECT a.profile, d.h_id, d.k_af, d.expiry FROM mec_account a"
+                 " LEFT JOIN mec_device d ON d.name = a.name AND d.key_id = $1 AND d.expiry > $2"
+                 " WHERE a.name = $3",
+                 akma_sql_bytes(AKMA_ARRAY(key_id->bytes)), akma_sql_int(akma_now()),
+                 akma_sql_text(login->user)),
+        &row, err);
+    if (st == AKMA_OK)
+        st = read_login(accounts, login, &row, err);
+    else if (st == AKMA_E_NOT_FOUND)
+        akma_error_set(err, st, "the user is not found; sign up first");
+    akma_row_free(&row);
+    return st;
+}
