@@ -1,5 +1,6 @@
 #include "home-network/aanf/aanf.h"
 #include "home-network/ausf/ausf.h"
+#include "home-network/mec/mec.h"
 #include "home-network/module.h"
 #include "home-network/pe/pe.h"
 
@@ -9,6 +10,7 @@ const akma_hn_module *const akma_hn_modules[] = {
     &akma_ausf_module,   /* primary authentication... */
     &akma_5g_aka_module, /* ...by its default method */
     &akma_pe_module,     /* concealed ids */
+    &akma_hn_mec_module, /* edge servers */
     NULL,
 };
 

@@ -1,0 +1,29 @@
+/* A device as the user of one MEC application: the section `mec` of ue.yaml. */
+#ifndef AKMA_UE_CLIENT_MEC_MOBILE_H
+#define AKMA_UE_CLIENT_MEC_MOBILE_H
+
+#include "core/mec/message.h"
+#include "tls-profiles/device/link.h"
+
+typedef struct {
+    const akma_device *device;
+    const akma_crypto *crypto;
+    const char *library; /* as in akma_link_settings */
+    int timeout_ms;
+    char main[AKMA_FQDN_SIZE];
+} akma_mobile;
+
+/* Sets crypto and main, given the rest. */
+AKMA_MUST_CHECK akma_status akma_mobile_read(akma_mobile *mobile, akma_error *err);
+
+/* Replaces settings with those for a certificate link to a server: at its address in
+ * mec.servers, or else at port 443 of its name. */
+AKMA_MUST_CHECK akma_status akma_mobile_aim(const akma_mobile *mobile, akma_link_settings *settings,
+                                            const char *name, akma_error *err);
+
+/* Posts the message and frees it. Anything but 2xx is a failure, as akma_mec_outcome has it. */
+AKMA_MUST_CHECK akma_status akma_mobile_post(akma_link *link, const char *name, const char *path,
+                                             const char *content_type, akma_buf *message,
+                                             akma_response *response, akma_error *err);
+
+#endif
