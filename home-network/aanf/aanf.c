@@ -173,15 +173,24 @@ static akma_status read_supi(akma_hn_call *call, akma_supi *supi)
     return st;
 }
 
+/* An A-KID is opaque here, since implementations spell it differently. */
+static bool may_register(const char *a_kid)
+{
+    akma_a_kid id;
+    size_t len = 0;
+    while (a_kid[len] > ' ' && a_kid[len] <= '~')
+        len++;
+    return a_kid[len] == '\0' && len > 0 && len < 512 && !is_concealed(&id, a_kid);
+}
+
 static akma_status register_key(akma_hn_call *call)
 {
     akma_context context = {.registered = akma_now()};
     const char *a_kid = "";
-    akma_a_kid id;
     akma_status st = read_supi(call, &context.supi);
     if (st == AKMA_OK)
         st = akma_hn_text(call, call->body, "aKId", &a_kid);
-    if (st == AKMA_OK && (!akma_context_a_kid_is_valid(a_kid) || is_concealed(&id, a_kid)))
+    if (st == AKMA_OK && !may_register(a_kid))
         st = akma_hn_incorrect(call, "aKId", "an A-KID of at most 511 visible ASCII characters");
     if (st == AKMA_OK)
         st = akma_hn_hex(call, call->body, "kAkma", context.k_akma.bytes, sizeof context.k_akma);

@@ -4,8 +4,6 @@
 
 #include "home-network/hn.h"
 
-#define AKMA_CONTEXT_A_KID_MAX 511
-
 /* Wipe it with OPENSSL_cleanse. */
 typedef struct {
     akma_supi supi;
@@ -14,9 +12,6 @@ typedef struct {
 } akma_context;
 
 extern const akma_schema akma_contexts_schema;
-
-/* An A-KID is opaque here: any visible ASCII that fits. */
-bool akma_context_a_kid_is_valid(const char *a_kid);
 
 /* Replaces the subscriber's context. AKMA_E_EXISTS if a_kid is another subscriber's. */
 AKMA_MUST_CHECK akma_status akma_context_put(akma_store *store, const char *a_kid,

@@ -77,6 +77,11 @@ void akma_store_close(akma_store *store)
     free(store);
 }
 
+const akma_crypto *akma_store_crypto(const akma_store *store)
+{
+    return store->shared->crypto;
+}
+
 bool akma_store_is_local(const akma_store *store)
 {
     return store->shared->engine == &akma_engine_sqlite;

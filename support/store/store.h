@@ -26,6 +26,8 @@ AKMA_MUST_CHECK akma_status akma_store_open(akma_store **store, const akma_crypt
                                             akma_error *err);
 void akma_store_close(akma_store *store);
 
+const akma_crypto *akma_store_crypto(const akma_store *store);
+
 /* Whether reads never wait for a lock or the network. */
 bool akma_store_is_local(const akma_store *store);
 

@@ -7,8 +7,9 @@ import time
 import urllib.request
 
 import pytest
+from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from harness import Lab, edit_yaml, free_port, run, wait_until
-from harness.model import CONFIRM, REALM, Device, concealed_id, k_af, read_yaml
+from harness.model import CONFIRM, REALM, Device, concealed_id, k_af, public_bytes, read_yaml
 from harness.sbi import NEF, REMOVE, RETRIEVE, Client
 
 NO_KEY = (403, "K_AKMA_NOT_PRESENT")
@@ -44,6 +45,16 @@ def test_the_a_kid_can_be_spelt_as_another_stack_does(lab):
     device = Device.of(lab)
     with Client(lab) as client:
         assert device.attach(client)["aKId"] == f"rid0000.tid{device.a_tid.hex()}@{REALM}"
+
+
+def test_suci_keys_made_as_open5gs_makes_them_serve(lab):
+    path = lab.tmp / "secp256r1-7.key"
+    run("openssl", "ecparam", "-name", "prime256v1", "-genkey", "-conv_form", "compressed", "-out", path)
+    lab.start_hn({"ausf.suci_keys": [{"id": 7, "key": str(path)}]})
+    device = Device.of(lab)
+    suci = device.suci(2, 7, public_bytes(load_pem_private_key(path.read_bytes(), None)))
+    with Client(lab) as client:
+        assert device.attach(client, suci)["aKId"] == device.a_kid
 
 
 def test_a_rate_limit_holds_back_one_af_alone():
@@ -108,7 +119,7 @@ def test_the_database_alone_gives_no_key_and_cannot_redirect_one():
             first.attach(af)
             second.attach(af)
             stored = b"".join(path.read_bytes() for path in (lab.dir / "hn").glob("hn.db*"))
-            assert first.a_kid.encode() in stored and b"PRIVATE KEY" not in stored
+            assert first.supi.encode() in stored and b"PRIVATE KEY" not in stored
             for secret in [first.opc, first.k_akma, first.k_ausf]:
                 assert secret not in stored and secret.hex().encode() not in stored
 
