@@ -3,8 +3,8 @@
 
 int main(int argc, char **argv)
 {
-    const akma_cli *parts[2 + AKMA_SITE_MAX_MODULES] = {&akma_site_serve_cli, &akma_store_cli};
-    size_t count = 2;
+    const akma_cli *parts[1 + AKMA_SITE_MAX_MODULES] = {&akma_site_serve_cli};
+    size_t count = 1;
 
     for (const akma_site_module *const *m = akma_site_modules; *m != NULL; m++)
         if ((*m)->cli != NULL)

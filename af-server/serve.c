@@ -2,8 +2,10 @@
 
 #include "af-server/admission.h"
 #include "af-server/proxy.h"
+#include "support/store/copy.h"
 #include "tls-profiles/tls.h"
 
+#define DEFAULT_STORE "af.db"
 #define SITE_KEYS AKMA_AF_KEYS, AKMA_SERVER_KEYS, AKMA_PROXY_KEYS, "digest", "store"
 
 typedef struct {
@@ -21,9 +23,9 @@ typedef struct {
 
 akma_status akma_site_use_store(akma_site *site, const akma_schema *schema, akma_error *err)
 {
-    akma_status st = site->store != NULL
-                         ? AKMA_OK
-                         : akma_store_open(&site->store, site->crypto, site->config, "af.db", err);
+    akma_status st = site->store != NULL ? AKMA_OK
+                                         : akma_store_open(&site->store, site->crypto, site->config,
+                                                           DEFAULT_STORE, err);
 
     return st == AKMA_OK ? akma_store_migrate(site->store, schema, err) : st;
 }
@@ -266,6 +268,11 @@ static akma_status serve(const akma_args *args, akma_error *err)
     return st;
 }
 
+static akma_status store(const akma_args *args, akma_error *err)
+{
+    return akma_store_command(args, DEFAULT_STORE, err);
+}
+
 static const akma_option options[] = {
     {"config", 'c', "FILE", "the service's af.yaml", .required = true},
     {.name = "listen", .value = "ADDR:PORT", .help = "in place of `listen` in af.yaml"},
@@ -281,6 +288,7 @@ static const akma_command commands[] = {
      .help = "Authenticate devices by Profiles 1 and 2, and answer or proxy their requests",
      .options = options,
      .run = serve},
+    AKMA_STORE_COMMAND(store),
     {0},
 };
 

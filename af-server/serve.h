@@ -1,4 +1,5 @@
-/* The command `serve`: puts the service together from af.yaml and its modules, and runs it. */
+/* The commands `serve`, which puts the service together from af.yaml and its modules and runs it,
+ * and `store`. */
 #ifndef AKMA_AF_SERVER_SERVE_H
 #define AKMA_AF_SERVER_SERVE_H
 

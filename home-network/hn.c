@@ -37,7 +37,7 @@ akma_status akma_hn_open(akma_hn *hn, const char *path, akma_error *err)
         return err->status;
     hn->crypto = akma_provider_crypto(hn->provider);
 
-    st = akma_store_open(&hn->store, hn->crypto, hn->config, "hn.db", err);
+    st = akma_store_open(&hn->store, hn->crypto, hn->config, AKMA_HN_DEFAULT_STORE, err);
     for (size_t i = 0; st == AKMA_OK && akma_hn_modules[i] != NULL; i++) {
         if (akma_hn_modules[i]->schema != NULL)
             st = akma_store_migrate(hn->store, akma_hn_modules[i]->schema, err);

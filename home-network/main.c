@@ -4,11 +4,10 @@
 
 int main(int argc, char **argv)
 {
-    const akma_cli *parts[AKMA_HN_MAX_MODULES + 3] = {&akma_init_cli, &akma_serve_cli};
+    const akma_cli *parts[AKMA_HN_MAX_MODULES + 2] = {&akma_init_cli, &akma_serve_cli};
     size_t count = 2;
     for (size_t i = 0; akma_hn_modules[i] != NULL; i++)
         parts[count++] = &akma_hn_modules[i]->cli;
-    parts[count++] = &akma_store_cli;
     return akma_cli_main("akma-hn", "The AKMA home network: anchor function, and a lab AUSF/UDM",
                          parts, count, argc, argv);
 }

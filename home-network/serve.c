@@ -2,6 +2,7 @@
 
 #include "home-network/dispatch.h"
 #include "support/log.h"
+#include "support/store/copy.h"
 #include "tls-profiles/tls.h"
 
 typedef struct {
@@ -150,6 +151,11 @@ static akma_status run_serve(const akma_args *args, akma_error *err)
     return st;
 }
 
+static akma_status run_store(const akma_args *args, akma_error *err)
+{
+    return akma_store_command(args, AKMA_HN_DEFAULT_STORE, err);
+}
+
 static const akma_option OPTIONS[] = {
     AKMA_HN_CONFIG_OPTION,
     {.name = "listen", .value = "ADDR:PORT", .help = "listen here, whatever hn.yaml says"},
@@ -158,6 +164,7 @@ static const akma_option OPTIONS[] = {
 
 static const akma_command COMMANDS[] = {
     {"serve", "", "Run the AAnF, the NEF and the lab AUSF/UDM", OPTIONS, 0, 0, run_serve},
+    AKMA_STORE_COMMAND(run_store),
     {0},
 };
 

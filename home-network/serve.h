@@ -1,4 +1,4 @@
-/* The command `serve`. */
+/* The commands `serve` and `store`. */
 #ifndef AKMA_HOME_NETWORK_SERVE_H
 #define AKMA_HOME_NETWORK_SERVE_H
 

@@ -1,5 +1,7 @@
 /* `store copy`: one snapshot of a SQLite store into an empty PostgreSQL database, whole or not at
  * all. Sealed values are copied as they are, so the key file stays the same. */
+#include "support/store/copy.h"
+
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -96,14 +98,12 @@ static akma_status read_source(akma_store *from, void *arg, akma_error *err)
     return st == AKMA_OK ? akma_store_maintain(job->to, copy_all, job, err) : st;
 }
 
-static akma_status copy_store(const akma_crypto *crypto, const akma_config *root, const char *url,
-                              akma_error *err)
+static akma_status copy_store(const akma_crypto *crypto, const akma_config *root,
+                              const char *fallback_url, const char *url, akma_error *err)
 {
     akma_store *from = NULL;
     akma_store *to = NULL;
-    if (akma_config_find(root, "store") == NULL)
-        return akma_config_refuse(root, "store", err, "is not set, so there is nothing to copy");
-    akma_status st = akma_store_open(&from, crypto, root, AKMA_REQUIRED, err);
+    akma_status st = akma_store_open(&from, crypto, root, fallback_url, err);
     if (st == AKMA_OK && !akma_store_is_local(from))
         st = AKMA_FAIL(err, AKMA_E_UNSUPPORTED,
                        "this store is in PostgreSQL already; move it with pg_dump");
@@ -121,7 +121,7 @@ static akma_status copy_store(const akma_crypto *crypto, const akma_config *root
     return st;
 }
 
-static akma_status run_store(const akma_args *args, akma_error *err)
+akma_status akma_store_command(const akma_args *args, const char *fallback_url, akma_error *err)
 {
     const char *url = akma_operand(args, 1);
     if (strcmp(akma_operand(args, 0), "copy") != 0 || !akma_store_url_is_postgres(url))
@@ -133,23 +133,13 @@ static akma_status run_store(const akma_args *args, akma_error *err)
         return AKMA_FAIL_PLAIN(err, AKMA_E_CRYPTO);
     akma_status st = akma_config_load(&root, akma_arg(args, "config"), err);
     if (st == AKMA_OK)
-        st = copy_store(crypto, root, url, err);
+        st = copy_store(crypto, root, fallback_url, url, err);
     akma_config_free(root);
     akma_crypto_free(crypto);
     return st;
 }
 
-static const akma_option OPTIONS[] = {
+const akma_option akma_store_options[] = {
     {"config", 'c', "FILE", "the configuration that names the store", .required = true},
     {0},
 };
-
-static const akma_command COMMANDS[] = {
-    {"store", "copy URL",
-     "Copy the SQLite store into an empty PostgreSQL database\n"
-     "Stop the server first: later writes are not copied.",
-     OPTIONS, 2, 2, run_store},
-    {0},
-};
-
-const akma_cli akma_store_cli = {.commands = COMMANDS};

@@ -11,7 +11,6 @@
 #define AKMA_SUPPORT_STORE_STORE_H
 
 #include "core/crypto.h"
-#include "support/cli.h"
 #include "support/config.h"
 
 #define AKMA_STORE_MAX_COLUMNS 16
@@ -151,8 +150,5 @@ AKMA_MUST_CHECK akma_status akma_store_unseal_into(const akma_store *store, void
 /* A random key by name, made at first use and the same for every instance ever after. */
 AKMA_MUST_CHECK akma_status akma_store_secret(akma_store *store, const char *name, akma_key *secret,
                                               akma_error *err);
-
-/* The command `store -c FILE copy URL`, for a program's table of modules. */
-extern const akma_cli akma_store_cli;
 
 #endif

@@ -1,6 +1,7 @@
 """Kills, restarts and a full disk, under load. Python's own device judges every reply."""
 
 import contextlib
+import json
 import os
 import random
 import resource
@@ -9,7 +10,7 @@ import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from harness import Lab, free_port, wait_until
+from harness import Lab, edit_yaml, free_port, wait_until
 from harness.model import CONFIRM, Device, k_af
 from harness.sbi import Client
 
@@ -138,6 +139,21 @@ def test_two_instances_outlive_each_other_and_their_database(postgres):
                 postgres.start()
             load.wait_for_service(*ports)
         load.check()
+
+
+def test_a_device_and_a_service_fail_over_between_instances(lab, postgres):
+    postgres.adopt(lab)
+    first = lab.start_hn()
+    port = free_port()
+    lab.start("akma-hn", "serve", "-c", lab.hn_yaml, "--listen", f"127.0.0.1:{port}")
+    urls = [lab.url, f"https://127.0.0.1:{port}"]
+    edit_yaml(lab.ue_dir() / "ue.yaml", {"home_network.url": urls})
+    af = lab.start_af(settings={"aanf.url": urls})
+    pseudonym = json.loads(lab.get(af, "--mode", "pe").stdout)["identity"]
+    first.kill()
+    lab.attach()
+    assert json.loads(lab.get(af).stdout)["identity"] == lab.supis[0]
+    assert json.loads(lab.get(af, "--mode", "pe").stdout)["identity"] == pseudonym
 
 
 def test_an_attach_begun_at_one_instance_ends_at_another(lab):
