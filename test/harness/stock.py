@@ -1,10 +1,11 @@
-"""Debian's own servers, started in a lab."""
+"""Debian's own servers and clients, in a lab."""
 
+import uuid
 from collections.abc import Mapping
 from pathlib import Path
 
-from .lab import Lab
-from .process import Server, free_port
+from .lab import Lab, edit_yaml
+from .process import Server, free_port, run
 
 NGINX = """
 daemon off;
@@ -21,8 +22,44 @@ http {{
 """
 
 
-def af_environment(lab: Lab, **more: object) -> dict[str, object]:
-    return {"OPENSSL_CONF": lab.af_dir() / "openssl.cnf", **more}
+def dropin(folder: Path, settings: Mapping[str, object] | None = None) -> dict[str, object]:
+    """The environment that makes a stock program the AF or the device of a lab's folder. settings
+    change its YAML file for that program alone."""
+    config = folder / "openssl.cnf"
+    if settings:
+        name = "af.yaml" if (folder / "af.yaml").exists() else "ue.yaml"
+        copy = edit_yaml(folder / name, settings, folder / f"{uuid.uuid4()}.yaml")
+        text = config.read_text().replace(f"/{name}", f"/{copy.name}")
+        config = copy.with_suffix(".cnf")
+        config.write_text(text)
+    return {"OPENSSL_CONF": config}
+
+
+def start_s_server(lab: Lab, *options: object, env: Mapping[str, object] | None = None,
+                   certificate: bool = True) -> Server:
+    """It answers with a page about the connection."""
+    port = free_port()
+    folder = lab.af_dir()
+    own = ("-cert", folder / "cert.pem", "-key", folder / "key.pem") if certificate else ("-nocert",)
+    return lab.start("openssl", "s_server", "-accept", f"127.0.0.1:{port}", "-www", *own, *options,
+                     port=port, ready="ACCEPT", env=env)
+
+
+def s_client(port: int, *options: object, env: Mapping[str, object] | None = None,
+             sni: str | None = "localhost", host: str = "localhost") -> str:
+    """Everything that it prints for one request."""
+    name = ("-servername", sni) if sni else ("-noservername",)
+    result = run("openssl", "s_client", "-connect", f"127.0.0.1:{port}", "-ign_eof", *name, *options,
+                 input=f"GET / HTTP/1.0\r\nHost: {host}\r\n\r\n", env=env, status=None)
+    return result.stdout + result.stderr
+
+
+def curl(port: int, *options: object, env: Mapping[str, object] | None = None,
+         host: str = "localhost") -> str:
+    """The page, or the error."""
+    result = run("curl", "-sS", "--resolve", f"{host}:{port}:127.0.0.1", *options,
+                 f"https://{host}:{port}/", env=env, status=None)
+    return result.stdout + result.stderr
 
 
 def start_nginx(lab: Lab, port: int, http: str, env: Mapping[str, object] | None = None,
@@ -56,4 +93,4 @@ def start_akma_nginx(lab: Lab, env: Mapping[str, object] | None = None, more: st
     """nginx as the lab's AF, admitting subscribers and no one else."""
     port = free_port()
     block = nginx_server(lab, port, trust=lab.af_dir() / "subscribers-ca.pem", more=more)
-    return start_nginx(lab, port, block, env or af_environment(lab), workers)
+    return start_nginx(lab, port, block, env or dropin(lab.af_dir()), workers)

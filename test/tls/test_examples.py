@@ -1,0 +1,45 @@
+"""Each recipe runs as it stands, as this user and, if that is root, as an unprivileged one too."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from harness import BUILD, ROOT, SUPI, run
+
+RECIPES = {
+    "openssl.sh": [f"Subject: CN={SUPI}"],
+    "nginx.sh": [f"Hello, CN={SUPI}", "error: 400"],
+    "haproxy.sh": [f"Hello, {SUPI}", "curl: ("],
+    "mosquitto.sh": [f"devices/{SUPI}/temperature 21.5", "Error"],
+    "curl.sh": [SUPI, '"pe"', '"anonymous"'],
+    "python.sh": [f"Hello, {SUPI}"],
+    "c-openssl.sh": [f"localhost says: Hello, {SUPI} (mode akma)"],
+}
+
+
+@pytest.fixture(scope="module")
+def prefix():
+    """An installation that anyone can read, with the examples copied beside it."""
+    with tempfile.TemporaryDirectory(prefix="akma-") as name:
+        folder = Path(name)
+        folder.chmod(0o755)
+        run("cmake", "--install", BUILD, "--prefix", folder)
+        shutil.copytree(ROOT / "examples", folder / "examples")
+        yield folder
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_from_the_build_tree(name):
+    env = {"PATH": "/usr/bin:/bin", "AKMA_BUILD_DIR": BUILD}
+    output = run(ROOT / "examples" / name, env=env, preload=True, timeout=120).stdout
+    assert all(text in output for text in RECIPES[name]), output
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_installed_and_unprivileged(prefix, name):
+    drop = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"] * (os.geteuid() == 0)
+    output = run(*drop, prefix / "examples" / name, cwd=prefix, preload=True, timeout=120,
+                 env={"PATH": f"{prefix}/bin:/usr/bin:/bin", "HOME": prefix, "TMPDIR": "/tmp"}).stdout
+    assert all(text in output for text in RECIPES[name]), output
