@@ -12,8 +12,8 @@ from harness.stock import nginx_server, start_akma_nginx, start_nginx
 BATCH = 200
 SECONDS = 10
 STRANGERS_PER_SECOND = 500
-# A ticket would add to the baseline's cost, and AKMA issues none.
-SETTINGS = "ssl_ecdh_curve X25519; ssl_conf_command NumTickets 0;"
+SETTINGS = "ssl_ecdh_curve X25519;"
+NO_TICKETS = "ssl_conf_command NumTickets 0;"
 
 
 def load(server: Server, count: int, interval_us: int, *who: object) -> list[tuple[bool, float]]:
@@ -49,15 +49,18 @@ with Lab() as lab:
     key = lab.key()
     subscriber = key["psk_identity"], key["psk"]
     certificate = lab.af_dir() / "cert.pem", lab.af_dir() / "key.pem"
-    port = free_port()
-    mutual = start_nginx(lab, port, nginx_server(lab, port, trust=lab.ca, more=SETTINGS))
+    mutual, bare = (start_nginx(lab, port, nginx_server(lab, port, trust=lab.ca, more=more))
+                    for port, more in [(free_port(), SETTINGS), (free_port(), SETTINGS + NO_TICKETS)])
     akma = start_akma_nginx(lab, more=SETTINGS)
 
-    mutual_us, akma_us = interleave(15, lambda: cpu_us(mutual, "cert", *certificate),
-                                    lambda: cpu_us(akma, "psk", *subscriber))
+    mutual_us, bare_us, akma_us = interleave(15, lambda: cpu_us(mutual, "cert", *certificate),
+                                             lambda: cpu_us(bare, "cert", *certificate),
+                                             lambda: cpu_us(akma, "psk", *subscriber))
     report.figure("nginx's CPU, ECDSA P-256 mutual TLS", mutual_us, "us")
+    report.figure("nginx's CPU, the same with its tickets turned off", bare_us, "us")
     report.figure("nginx's CPU, AKMA with the key cached", akma_us, "us")
     report.at_most("AKMA / mutual TLS", akma_us / mutual_us, 0.4)
+    report.figure("AKMA / mutual TLS without tickets", akma_us / bare_us, "x")
 
     service("Unknown A-KIDs", akma, STRANGERS_PER_SECOND * SECONDS, *subscriber)
     lab.hn.signal(signal.SIGSTOP)

@@ -42,6 +42,7 @@ foreach(source IN LISTS drivers)
     add_executable(${name} ${source})
     target_link_libraries(${name} PRIVATE akma_everything)
 endforeach()
+target_link_libraries(api_pair PRIVATE akma-tls)
 
 add_subdirectory(fuzz)
 add_subdirectory(taint)

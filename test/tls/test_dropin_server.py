@@ -6,7 +6,9 @@ import json
 import os
 import re
 import signal
+import socket
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -103,6 +105,26 @@ def test_a_hello_retry_request_changes_nothing(attached, mode):
     output = s_client(server.port, "-groups", "X25519:P-384", "-msg",
                       env=dropin(attached.ue_dir(), {"mode": mode}))
     assert output.count("ClientHello") == 2 and "localhost SUCCESS CN=" in output
+
+
+def read_record(stream):
+    head = stream.read(5)
+    return head + stream.read(int.from_bytes(head[3:], "big"))
+
+
+def hello_of(*options):
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor() as pool:
+        pool.submit(s_client, listener.getsockname()[1], *options)
+        with listener.accept()[0] as connection, connection.makefile("rb") as stream:
+            return read_record(stream)
+
+
+def test_a_replayed_hello_lends_its_identity_to_no_second_hello(attached, key):
+    server = start_akma_nginx(attached, more="ssl_ecdh_curve secp384r1;")
+    with socket.create_connection(("127.0.0.1", server.port)) as connection:
+        connection.sendall(hello_of(*by_hand(key), "-groups", "X25519:P-384") +
+                           hello_of("-groups", "P-384"))
+        server.wait_for("it withdrew the key after a HelloRetryRequest")
 
 
 def test_only_server_blocks_that_trust_the_marker_see_a_subscriber(attached, key):

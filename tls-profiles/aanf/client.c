@@ -15,6 +15,10 @@
 
 #define LOOP_TIMEOUT_MS 2000
 #define BLOCKING_TIMEOUT_MS 1000
+/* Once an address has hung, a blocked caller gives it only a part of its time; but now and then
+ * all of it, in case the address has merely become slow. */
+#define PROBE_FRACTION 8
+#define FULL_PROBE_EVERY 16
 #define MAX_REDIRECTS 3
 #define MAX_RETRY_AFTER_SECONDS 5
 
@@ -135,6 +139,8 @@ static bool start_attempt(request *req)
         return false;
     /* An equal share of the time for each address, so that a hung one cannot use it all. */
     req->attempt_deadline = now + (req->deadline - now) / (1 + __builtin_popcountll(req->untried));
+    if (req->base == NULL && req->route->timeouts % FULL_PROBE_EVERY != 0)
+        req->attempt_deadline = now + (req->attempt_deadline - now) / PROBE_FRACTION;
     req->started = now;
     req->redirects = 0;
     if (path == NULL)
@@ -156,6 +162,12 @@ static void fail_attempt(request *req, const akma_error *why, int64_t min_rest_m
     int64_t wasted = now - req->started;
     int64_t rest = req->base == NULL ? wasted * AKMA_WORK_PER_WAIT : wasted / 2;
 
+    if (req->base == NULL && status == AKMA_E_TIMEOUT) {
+        req->route->timeouts++;
+        min_rest_ms = akma_aanf_timeout_ms(req->aanf, NULL);
+    } else {
+        req->route->timeouts = 0;
+    }
     akma_error_set(&req->err, status, "the AAnF at %s: %s", req->route->root.authority, why->text);
     req->route->resting_until = now + (rest > min_rest_ms ? rest : min_rest_ms);
     akma_log(atomic_exchange(&req->route->failing, true) ? AKMA_LOG_DEBUG : AKMA_LOG_WARN, "%s",
@@ -207,6 +219,7 @@ static bool advance(request *req, const akma_response *response, const akma_erro
                        "it answered %d %s", response->status, akma_http_reason(response->status));
         fail_attempt(req, &why, retry_after_ms(response));
     } else {
+        req->route->timeouts = 0;
         if (atomic_exchange(&req->route->failing, false))
             akma_log(AKMA_LOG_INFO, "the AAnF at %s answers again", req->route->root.authority);
         finish(req, response);

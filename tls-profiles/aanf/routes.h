@@ -16,6 +16,7 @@ typedef struct {
     char rid[AKMA_RID_SIZE];    /* empty: any */
     bool nef;
     _Atomic bool failing;
+    _Atomic unsigned timeouts;     /* in a row, of blocked callers */
     _Atomic int64_t resting_until; /* on akma_uptime_ms */
 } akma_aanf_route;
 

@@ -1,5 +1,4 @@
 /* The AF's side of Profile 2, inside the host's handshakes. */
-#include <openssl/rand.h>
 #include <stdatomic.h>
 
 #include "support/log.h"
@@ -53,21 +52,27 @@ static void judge(SSL *ssl, akma_watch *watch)
         akma_watch_cut(ssl, AKMA_R_NOT_ADMITTED, TRUST_THE_CA);
 }
 
-/* A host may allow psk_ke. Whether it came to that is certain only after the ServerHello. */
-static bool lacks_key_exchange(SSL *ssl, const akma_watch *watch)
+/* Only after the ServerHello is it certain that a second ClientHello kept the key, and that a host
+ * which allows psk_ke has not used it. */
+static void check_outcome(SSL *ssl, const akma_watch *watch)
 {
-    return SSL_get_state(ssl) == TLS_ST_SW_ENCRYPTED_EXTENSIONS &&
-           akma_watch_owns_session(watch, ssl) && !akma_exchanged_keys(ssl);
+    if (!akma_watch_owns_session(watch, ssl))
+        akma_watch_cut(ssl, AKMA_R_WRONG_KEY, "it withdrew the key after a HelloRetryRequest");
+    else if (!akma_exchanged_keys(ssl))
+        akma_watch_cut(ssl, AKMA_R_WEAK_OFFER, AKMA_NEEDS_KEY_EXCHANGE);
 }
 
 static void on_progress(SSL *ssl, akma_watch *watch, int where, int value)
 {
     int alert = value & 0xff;
 
-    if (where == SSL_CB_ACCEPT_LOOP && watch->server.held)
+    if (where == SSL_CB_HANDSHAKE_START)
+        watch->server.keyed = false;
+    else if (where == SSL_CB_ACCEPT_LOOP && watch->server.held)
         judge(ssl, watch);
-    else if (where == SSL_CB_ACCEPT_LOOP && lacks_key_exchange(ssl, watch))
-        akma_watch_cut(ssl, AKMA_R_WEAK_OFFER, AKMA_NEEDS_KEY_EXCHANGE);
+    else if (where == SSL_CB_ACCEPT_LOOP && watch->server.keyed &&
+             SSL_get_state(ssl) == TLS_ST_SW_ENCRYPTED_EXTENSIONS)
+        check_outcome(ssl, watch);
     else if (where == SSL_CB_WRITE_ALERT && watch->server.held && watch->server.keyed &&
              (alert == SSL_AD_DECRYPT_ERROR || alert == SSL_AD_ILLEGAL_PARAMETER))
         AKMA_RAISE_REASON(AKMA_R_WRONG_KEY, "its SIM or its name for this service differs");
@@ -104,14 +109,13 @@ static bool names_us(const SSL *ssl, const akma_role *role)
            strcmp(name, akma_af_settings_of(role->af)->fqdn) == 0;
 }
 
-/* No ticket is issued, since it would outlive the key. Should the host issue one anyway, a context
- * of this connection's own keeps it from ever being accepted. */
+/* No ticket is issued, since it would outlive the key. Should the host issue one anyway, it belongs
+ * to a session context that no listener has. */
 static bool forbid_resumption(SSL *ssl)
 {
-    uint8_t context[16];
+    static const uint8_t context[] = "AKMA: never resumed";
 
-    return SSL_set_num_tickets(ssl, 0) && RAND_bytes(context, sizeof context) == 1 &&
-           SSL_set_session_id_context(ssl, context, sizeof context);
+    return SSL_set_num_tickets(ssl, 0) && SSL_set_session_id_context(ssl, context, sizeof context);
 }
 
 static SSL_SESSION *admit(SSL *ssl, const akma_role *role, const akma_lookup *lookup, bool marked)
