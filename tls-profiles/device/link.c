@@ -89,6 +89,8 @@ static akma_status connect_by_psk(akma_link *link, akma_error *err)
         link->psk.target.mode != AKMA_MODE_AKMA)
         akma_error_set(err, st, "%s; does the service accept mode %s?", err->text,
                        akma_mode_name(link->psk.target.mode));
+    if (st == AKMA_E_TLS && link->channel.settings.tls12)
+        akma_error_set(err, st, "%s; does the service offer Profile 2 on TLS 1.2?", err->text);
     return st;
 }
 
