@@ -1,5 +1,6 @@
 """The provider's KDF against OpenSSL's HMAC, and what PE-AKMA adds against X25519."""
 
+from collections.abc import Callable
 from functools import partial
 
 from report import Report, interleave
@@ -24,8 +25,11 @@ def main() -> None:
     report.figure("HMAC-SHA-256 under a fresh key", hmac, "us")
     report.at_most("AKMA-KAF through EVP_KDF_derive, in HMACs", kdf / hmac, 1.5)
 
-    steps = [partial(driver, step, 2000, suite) for suite in SUITES for step in ("aanf", "device")]
-    unit, *costs = interleave(7, x25519, *steps)
+    measures: list[Callable[[], float]] = [x25519]
+    measures += [partial(driver, step, 2000, suite) for suite in SUITES for step in ("aanf", "device")]
+    # The best round of each: these runs differ in length, so a busy neighbour hits them unevenly.
+    rounds = [[measure() for measure in measures] for _ in range(9)]
+    unit, *costs = [min(row[i] for row in rounds) for i in range(len(measures))]
     report.figure("X25519", unit, "us")
     report.at_most("suite 1: added at the AAnF, in X25519 operations", costs[0] / unit, 1.5)
     report.at_most("suite 1: added at the device", costs[1] / unit, 3)

@@ -10,6 +10,8 @@ from cryptography.hazmat.primitives.asymmetric import ec, x25519
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.kdf.x963kdf import X963KDF
 
+from .pe import ml_kem_encapsulate
+
 START = "/akma-lab/v1/ue-authentications"
 CONFIRM = START + "/confirmation"
 REALM = "5gc.mnc001.mcc001.3gppnetwork.org"
@@ -38,7 +40,10 @@ def k_af(k_akma, fqdn="localhost", ua_id="0100000007"):
 
 
 def exchange(curve, public):
-    """A fresh public key and its shared secret: curve 1 is X25519, 2 is compressed P-256."""
+    """A fresh public key and its shared secret: curve 1 is X25519, 2 compressed P-256, 3 the hybrid."""
+    if curve == 3:
+        (c1, z1), (c2, z2) = ml_kem_encapsulate(public[:-32]), exchange(1, public[-32:])
+        return c1 + c2, z1 + z2
     if curve == 1:
         mine = x25519.X25519PrivateKey.generate()
         return public_bytes(mine), mine.exchange(x25519.X25519PublicKey.from_public_bytes(public))

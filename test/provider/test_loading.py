@@ -55,6 +55,7 @@ def test_alone_it_leaves_other_work_to_fail_with_a_message():
                                  ("ec", "-pkeyopt", "group:P-384")], ids=lambda key: key[-1])
 def test_ordinary_keys_still_sign_and_verify(tmp_path, order, key):
     run("openssl", "req", *order, "-x509", "-newkey", *key, "-noenc", "-subj", "/CN=ca",
+        "-addext", "basicConstraints=critical,CA:true",
         "-keyout", "ca.key", "-out", "ca.pem", cwd=tmp_path, env=NO_CONFIG)
     run("openssl", "req", *order, "-x509", "-key", "ca.key", "-subj", "/CN=leaf", "-CA", "ca.pem",
         "-CAkey", "ca.key", "-out", "leaf.pem", cwd=tmp_path, env=NO_CONFIG)
