@@ -21,6 +21,7 @@ add_subdirectory(tls-profiles)
 add_subdirectory(home-network)
 add_subdirectory(af-server)
 add_subdirectory(ue-client)
+add_subdirectory(packaging)
 
 if(AKMA_BUILD_TESTS)
     enable_testing()

@@ -48,6 +48,10 @@ add_subdirectory(fuzz)
 add_subdirectory(taint)
 
 file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */test_*.py)
+if(AKMA_SANITIZE)
+    # Nobody installs a sanitized build.
+    list(FILTER scripts EXCLUDE REGEX "^install/")
+endif()
 foreach(script IN LISTS scripts)
     string(REGEX REPLACE "/test_(.*)\\.py" ".\\1" test ${script})
     cmake_path(GET script PARENT_PATH area)

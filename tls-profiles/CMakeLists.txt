@@ -8,7 +8,8 @@ target_include_directories(akma_profiles PUBLIC include)
 file(GLOB dropin CONFIGURE_DEPENDS dropin/*.c)
 set(exports ${CMAKE_CURRENT_SOURCE_DIR}/libakma-tls.map)
 add_library(akma-tls SHARED ${dropin})
-target_link_libraries(akma-tls PRIVATE "$<LINK_LIBRARY:WHOLE_ARCHIVE,akma_profiles>")
+target_link_libraries(akma-tls PRIVATE "$<LINK_LIBRARY:WHOLE_ARCHIVE,akma_profiles>"
+    INTERFACE OpenSSL::SSL)
 target_include_directories(akma-tls PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 # nodelete: OpenSSL keeps pointers to its callbacks for the life of the process.
@@ -22,7 +23,7 @@ configure_file(akma-tls.pc.in akma-tls.pc @ONLY)
 # A second copy serves programs built against the build tree.
 string(REPLACE " " "\\ " PC_INCLUDEDIR ${CMAKE_CURRENT_SOURCE_DIR}/include)
 configure_file(akma-tls.pc.in ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/pkgconfig/akma-tls.pc @ONLY)
-install(TARGETS akma-tls)
+install(TARGETS akma-tls EXPORT akma)
 install(DIRECTORY include/ TYPE INCLUDE)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/akma-tls.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 
