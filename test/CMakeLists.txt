@@ -5,6 +5,7 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 
 # Everything that a test, a driver or a benchmark may call.
 add_library(akma_everything INTERFACE)
+add_dependencies(akma_everything akma_provider)
 foreach(part akma-hn-parts akma-af-parts akma-ue-parts akma_profiles akma_store akma_support)
     target_link_libraries(akma_everything INTERFACE $<TARGET_NAME_IF_EXISTS:${part}>)
 endforeach()
