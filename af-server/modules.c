@@ -1,8 +1,10 @@
 #include "af-server/mec/module.h"
 #include "af-server/module.h"
+#include "af-server/sap/sap.h"
 #include "af-server/whoami.h"
 
 const akma_site_module *const akma_site_modules[AKMA_SITE_MAX_MODULES + 1] = {
     &akma_whoami_module,
     &akma_site_mec_module,
+    &akma_site_sap_module,
 };

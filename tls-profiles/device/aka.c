@@ -3,9 +3,6 @@
 
 #include "tls-profiles/device/attach.h"
 
-static const char *const scheme_names[] = {"the null scheme, which hides nothing", "profile A",
-                                           "profile B"};
-
 /* Asks for a challenge and gives it to the SIM. Takes *resync, if there is one, and with
  * AKMA_E_SYNC leaves the next there. */
 static akma_status challenge(akma_attach *attach, akma_aka_vector *vector, json_t **resync,
@@ -15,16 +12,13 @@ static akma_status challenge(akma_attach *attach, akma_aka_vector *vector, json_
     uint8_t autn[AKMA_AUTN_LEN];
     uint8_t auts[AKMA_AUTS_LEN];
     akma_buf suci = {0};
-    akma_status st = akma_sim_suci(&attach->sim, &suci, err);
+    akma_status st = akma_attach_suci(attach, &suci, err);
 
-    if (st == AKMA_OK) {
-        akma_narrate(attach->device, "SIM: made a SUCI with %s",
-                     scheme_names[attach->sim.home.scheme]);
+    if (st == AKMA_OK)
         st = akma_attach_start(attach, "5G_AKA",
                                json_pack("{ss sO*}", "supiOrSuci", akma_buf_text(&suci),
                                          "resynchronizationInfo", *resync),
                                err);
-    }
     akma_buf_free(&suci);
     if (st != AKMA_OK)
         return st;
@@ -34,6 +28,7 @@ static akma_status challenge(akma_attach *attach, akma_aka_vector *vector, json_
         !akma_json_hex(data, "autn", autn, sizeof autn))
         return AKMA_FAIL(err, AKMA_E_MALFORMED, "the home network's challenge lacks RAND or AUTN");
 
+    akma_narrate(attach->device, "received RAND and AUTN, %zu octets", sizeof rand + sizeof autn);
     st = akma_sim_authenticate(&attach->sim, vector, auts, rand, autn, err);
     if (st == AKMA_E_SYNC) {
         json_decref(*resync);
@@ -59,6 +54,7 @@ static akma_status run(akma_attach *attach, akma_key *k_ausf, akma_error *err)
         st = AKMA_FAIL_PLAIN(err, AKMA_E_CRYPTO);
     if (st == AKMA_OK) {
         akma_narrate(attach->device, "SIM: AUTN is genuine and new; derived RES* and K_AUSF");
+        akma_narrate(attach->device, "sending RES*, %zu octets", sizeof keys.res_star);
         st = akma_attach_confirm(
             attach, json_pack("{so}", "resStar", akma_json_of_hex(AKMA_ARRAY(keys.res_star))), err);
     }

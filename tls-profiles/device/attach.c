@@ -28,6 +28,20 @@ static json_t *with_text(json_t *body, const char *name, const char *text)
     return NULL;
 }
 
+akma_status akma_attach_suci(const akma_attach *attach, akma_buf *out, akma_error *err)
+{
+    static const char *const schemes[] = {"the null scheme, which hides nothing", "profile A",
+                                          "profile B"};
+    akma_status st = akma_sim_suci(&attach->sim, out, err);
+
+    /* The scheme's output is the last field, in hex. */
+    if (st == AKMA_OK)
+        akma_narrate(attach->device, "SIM: made a SUCI with %s, %zu octets",
+                     schemes[attach->sim.home.scheme],
+                     strlen(strrchr(akma_buf_text(out), '-') + 1) / 2);
+    return st;
+}
+
 akma_status akma_attach_start(akma_attach *attach, const char *auth_type, json_t *body,
                               akma_error *err)
 {
@@ -53,7 +67,8 @@ akma_status akma_attach_confirm(akma_attach *attach, json_t *body, akma_error *e
 static akma_status find_method(const akma_attach_method **method, const akma_device *device,
                                const char *name, akma_error *err)
 {
-    static const akma_attach_method *const standard[] = {&akma_attach_5g_aka, NULL};
+    static const akma_attach_method *const standard[] = {&akma_attach_5g_aka,
+                                                         &akma_attach_eap_aka_prime, NULL};
     const akma_config *root = akma_ue_config(device->ue);
     const char *wanted =
         name != NULL ? name

@@ -25,6 +25,11 @@ struct akma_attach_method {
 };
 
 extern const akma_attach_method akma_attach_5g_aka;
+extern const akma_attach_method akma_attach_eap_aka_prime;
+
+/* For methods: akma_sim_suci, narrated. */
+AKMA_MUST_CHECK akma_status akma_attach_suci(const akma_attach *attach, akma_buf *out,
+                                             akma_error *err);
 
 /* For methods: the two messages of docs/attach.md. Each releases body and replaces attach->reply.
  * The first adds authType and servingNetworkName to body, and the second the last authCtxId. */

@@ -10,7 +10,7 @@ typedef struct akma_attach_method akma_attach_method;
 /* Set ue. All else may be zero. */
 typedef struct {
     akma_ue *ue;
-    /* What `home_network.method` may name, ending in NULL. NULL is 5G-AKA alone. */
+    /* What `home_network.method` may name, ending in NULL. NULL is the two standard ones. */
     const akma_attach_method *const *methods;
     bool verbose;
     int64_t started_us; /* on akma_uptime_us */
