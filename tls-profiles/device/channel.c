@@ -9,17 +9,17 @@
 #include "support/net/connect.h"
 #include "tls-profiles/profile1.h"
 
-static akma_status make_endpoint(akma_link_tls *channel, akma_error *err)
+akma_status akma_link_endpoint(akma_endpoint **endpoint, const akma_device *device,
+                               const akma_link_settings *link, akma_error *err)
 {
-    const akma_ue *ue = channel->device->ue;
-    akma_endpoint_settings settings = {.crypto = akma_ue_crypto(ue),
-                                       .library = channel->settings.library,
-                                       .ca = akma_ue_settings_of(ue)->ca,
+    akma_endpoint_settings settings = {.crypto = akma_ue_crypto(device->ue),
+                                       .library = link->library,
+                                       .ca = akma_ue_settings_of(device->ue)->ca,
                                        .http = AKMA_HTTP1,
-                                       .versions = channel->settings.tls12 ? AKMA_TLS_12_ONLY
-                                                                           : AKMA_TLS_13_ONLY};
+                                       .versions =
+                                           link->tls12 ? AKMA_TLS_12_ONLY : AKMA_TLS_13_ONLY};
 
-    return akma_endpoint_new(&channel->endpoint, &settings, err);
+    return akma_endpoint_new(endpoint, &settings, err);
 }
 
 static akma_status secure(akma_link_tls *channel, int fd, const akma_psk_offer *offer,
@@ -27,8 +27,8 @@ static akma_status secure(akma_link_tls *channel, int fd, const akma_psk_offer *
 {
     const akma_link_settings *settings = &channel->settings;
     const char *name = settings->url.address.host;
-    akma_status st =
-        akma_endpoint_connect(channel->endpoint, &channel->stream, fd, name, offer, err);
+    akma_endpoint *endpoint = settings->endpoint != NULL ? settings->endpoint : channel->endpoint;
+    akma_status st = akma_endpoint_connect(endpoint, &channel->stream, fd, name, offer, err);
 
     if (st != AKMA_OK) {
         close(fd);
@@ -56,7 +56,9 @@ akma_status akma_link_tls_connect(akma_link_tls *channel, const akma_psk_offer *
 
     akma_link_tls_hang_up(channel);
 
-    akma_status st = channel->endpoint == NULL ? make_endpoint(channel, err) : AKMA_OK;
+    akma_status st = AKMA_OK;
+    if (settings->endpoint == NULL && channel->endpoint == NULL)
+        st = akma_link_endpoint(&channel->endpoint, channel->device, settings, err);
     if (st == AKMA_OK)
         st = akma_connect(&fd, address, akma_uptime_ms() + settings->timeout_ms, err);
     if (st != AKMA_OK)

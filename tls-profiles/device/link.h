@@ -27,7 +27,13 @@ typedef struct {
     akma_mode mode;              /* Profiles 1 and 2 */
     const char *user_id;         /* or NULL */
     const akma_psk_offer *offer; /* AKMA_LINK_OFFER */
+    akma_endpoint *endpoint;     /* or NULL for one of the link's own */
 } akma_link_settings;
+
+/* An endpoint for links with this library and version to share: making one reads the trusted
+ * certificates, which takes longer than a PSK handshake. */
+AKMA_MUST_CHECK akma_status akma_link_endpoint(akma_endpoint **endpoint, const akma_device *device,
+                                               const akma_link_settings *link, akma_error *err);
 
 typedef struct akma_link akma_link;
 

@@ -68,10 +68,13 @@ static void on_released(void *context, akma_bytes reply, const akma_error *err)
 {
     (void)reply;
     akma_task *task = context;
-    if (err != NULL) {
-        /* Only the source's own refusal settles it. After silence the copy may yet be the one. */
-        if (err->status == AKMA_E_STATE)
-            abandon(task, AKMA_PHASE_STAGED);
+    if (err != NULL && err->status == AKMA_E_STATE) {
+        akma_error gone = *err;
+        gone.status = AKMA_E_NOT_FOUND;
+        abandon(task, AKMA_PHASE_STAGED);
+        give_up(task, &gone);
+    } else if (err != NULL) {
+        /* Only the source's own refusal settles it. After silence this copy may yet be the one. */
         give_up(task, err);
     } else if (step(task, AKMA_PHASE_STAGED, AKMA_PHASE_STOPPED)) {
         const akma_app *app = task->edge->app;

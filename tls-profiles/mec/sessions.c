@@ -263,9 +263,8 @@ akma_status akma_sessions_release(akma_sessions *table, akma_grant *session, boo
     pthread_mutex_lock(&table->lock);
     akma_record *record = akma_record_find(table, &ack->session);
     if (record == NULL || record->held.epoch != ack->epoch || strcmp(record->target, target) != 0)
-        return unlock(table,
-                      AKMA_FAIL(err, AKMA_E_STATE, "%s has called off or forgotten this handover",
-                                table->name));
+        return unlock(table, AKMA_FAIL(err, AKMA_E_STATE,
+                                       "this handover was called off, or forgotten in a restart"));
     *first = record->phase == AKMA_PHASE_FROZEN;
     akma_record_enter(record, AKMA_PHASE_GONE);
     /* The target stays on record, in case this answer is lost and it asks again. */

@@ -280,7 +280,7 @@ static akma_status run(const akma_args *args, akma_error *err)
     if (st == AKMA_OK)
         st = akma_ue_open(&device, args, err);
     if (st == AKMA_OK)
-        st = akma_mobile_read(&self.mobile, err);
+        st = akma_mobile_open(&self.mobile, err);
     if (st == AKMA_OK && chosen->opens_journal)
         st = akma_journal_open(&self.journal, &self.mobile, err);
     if (st == AKMA_OK)
@@ -288,6 +288,7 @@ static akma_status run(const akma_args *args, akma_error *err)
     akma_response_free(&self.response);
     akma_hop_close(&self.hop);
     akma_journal_close(&self.journal);
+    akma_mobile_close(&self.mobile);
     akma_ue_close(&device);
     return st;
 }

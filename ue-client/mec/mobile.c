@@ -5,7 +5,7 @@
 #include "tls-profiles/mec/servers.h"
 #include "tls-profiles/mec/wire.h"
 
-akma_status akma_mobile_read(akma_mobile *mobile, akma_error *err)
+akma_status akma_mobile_open(akma_mobile *mobile, akma_error *err)
 {
     const akma_config *root = akma_ue_config(mobile->device->ue);
     mobile->crypto = akma_ue_crypto(mobile->device->ue);
@@ -15,7 +15,16 @@ akma_status akma_mobile_read(akma_mobile *mobile, akma_error *err)
                                   "`akma-hn init --edges 3`");
     akma_config_only(root, "mec", AKMA_NAMES("main", "servers"), err);
     akma_mec_config_name(mobile->main, root, "mec.main", err);
-    return err->status;
+    if (err->status != AKMA_OK)
+        return err->status;
+    return akma_link_endpoint(&mobile->endpoint, mobile->device,
+                              &(akma_link_settings){.library = mobile->library}, err);
+}
+
+void akma_mobile_close(akma_mobile *mobile)
+{
+    akma_endpoint_free(mobile->endpoint);
+    mobile->endpoint = NULL;
 }
 
 akma_status akma_mobile_aim(const akma_mobile *mobile, akma_link_settings *settings,
@@ -25,7 +34,8 @@ akma_status akma_mobile_aim(const akma_mobile *mobile, akma_link_settings *setti
         akma_config_find(akma_ue_config(mobile->device->ue), "mec.servers");
     char url[sizeof "https://" + AKMA_FQDN_SIZE];
     akma_error why = {0};
-    *settings = (akma_link_settings){.library = mobile->library, .timeout_ms = mobile->timeout_ms};
+    *settings = (akma_link_settings){
+        .library = mobile->library, .timeout_ms = mobile->timeout_ms, .endpoint = mobile->endpoint};
     for (size_t i = 0; i < akma_config_count(servers); i++) {
         akma_mec_server server;
         if (akma_mec_config_server(&server, akma_config_item(servers, i), &why) != AKMA_OK)

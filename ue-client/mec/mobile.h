@@ -7,14 +7,17 @@
 
 typedef struct {
     const akma_device *device;
-    const akma_crypto *crypto;
     const char *library; /* as in akma_link_settings */
     int timeout_ms;
+
+    const akma_crypto *crypto;
+    akma_endpoint *endpoint;
     char main[AKMA_FQDN_SIZE];
 } akma_mobile;
 
-/* Sets crypto and main, given the rest. */
-AKMA_MUST_CHECK akma_status akma_mobile_read(akma_mobile *mobile, akma_error *err);
+/* Sets the last three members, given the others. Close it even after a failure. */
+AKMA_MUST_CHECK akma_status akma_mobile_open(akma_mobile *mobile, akma_error *err);
+void akma_mobile_close(akma_mobile *mobile);
 
 /* Replaces settings with those for a certificate link to a server: at its address in
  * mec.servers, or else at port 443 of its name. */

@@ -79,21 +79,24 @@ akma_status akma_travel_resume(akma_hop *hop, akma_journal *journal, const akma_
     akma_place *places[] = {&journal->here, &journal->next};
     akma_error reasons = {0};
     bool refused = true;
+    bool silent = false;
     if (check_session(journal, &reasons) != AKMA_OK)
         return AKMA_FAIL(err, reasons.status, "%s", reasons.text);
     for (size_t i = 0; i < AKMA_COUNT(places); i++) {
         akma_error why = {0};
         if (!is_usable(places[i]))
             continue;
+        akma_response_free(response);
         if (akma_hop_resume(hop, journal, places[i], &why) == AKMA_OK &&
             akma_travel_ask(hop, journal, call, response, &why) == AKMA_OK)
             return AKMA_OK;
         refused = refused && is_refusal(why.status);
+        silent = silent || (!is_refusal(why.status) && response->status == 0);
         akma_error_set(&reasons, why.status, "%s%.200s; ", reasons.text, why.text);
     }
     if (refused)
         return AKMA_FAIL(err, AKMA_E_NOT_FOUND, "the session is lost: %s" START_ANEW, reasons.text);
-    if (fall_back(hop, journal, call, response))
+    if (silent && fall_back(hop, journal, call, response))
         return AKMA_OK;
     return AKMA_FAIL(err, AKMA_E_UNAVAILABLE,
                      "the session is out of reach: %stry again, or " START_ANEW, reasons.text);
