@@ -101,14 +101,20 @@ static void make_room(akma_cache *cache, int64_t now)
     }
 }
 
-void akma_cache_put(akma_cache *cache, const akma_cache_key *key, void *value, int64_t now,
-                    int64_t deadline)
+void akma_cache_remove(akma_cache *cache, const akma_cache_key *key)
 {
     entry *item = find(cache, key);
 
     if (item != NULL)
         drop(cache, item);
-    item = deadline > now ? malloc(sizeof *item) : NULL;
+}
+
+void akma_cache_put(akma_cache *cache, const akma_cache_key *key, void *value, int64_t now,
+                    int64_t deadline)
+{
+    entry *item = deadline > now ? malloc(sizeof *item) : NULL;
+
+    akma_cache_remove(cache, key);
     if (item == NULL) {
         cache->free_value(value);
         return;

@@ -23,6 +23,8 @@ void *akma_cache_get(akma_cache *cache, const akma_cache_key *key, int64_t now);
 void akma_cache_put(akma_cache *cache, const akma_cache_key *key, void *value, int64_t now,
                     int64_t deadline);
 
+void akma_cache_remove(akma_cache *cache, const akma_cache_key *key);
+
 size_t akma_cache_count(const akma_cache *cache);
 
 #endif

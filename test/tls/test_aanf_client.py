@@ -200,6 +200,16 @@ def test_unknown_identities_are_remembered_and_capped(aanf, af):
     assert any("misses_per_second" in find(a_kid(n))["error"] for n in range(10))
 
 
+def test_a_known_subscriber_is_asked_about_even_while_strangers_are_capped(aanf, af):
+    find = af([{"url": aanf.url("good"), "rid": "1"}, aanf.url("unknown")],
+              cache={"seconds": 0, "misses_per_second": 1})
+    assert find(a_kid(rid="1"))["key"] == KEY
+    assert any("misses_per_second" in find(a_kid(n))["error"] for n in range(10))
+    aanf.paths()
+    assert find(a_kid(rid="1"))["key"] == KEY
+    assert len(aanf.paths()) == 1
+
+
 def test_keys_that_are_found_are_never_capped(aanf, af):
     find = af(aanf.url("good"), cache={"misses_per_second": 1})
     assert all(find(a_kid(n))["key"] == KEY for n in range(20))

@@ -9,6 +9,7 @@ import pytest
 from harness import BUILD, ROOT, SUPI, run
 
 RECIPES = {
+    "tour.sh": ['"profile":1', '"profile":2', f"Hello, CN={SUPI}"],
     "openssl.sh": [f"Subject: CN={SUPI}"],
     "nginx.sh": [f"Hello, CN={SUPI}", "error: 400"],
     "haproxy.sh": [f"Hello, {SUPI}", "curl: ("],
@@ -17,6 +18,9 @@ RECIPES = {
     "python.sh": [f"Hello, {SUPI}"],
     "c-openssl.sh": [f"localhost says: Hello, {SUPI} (mode akma)"],
 }
+USERS = {"self": []}
+if os.geteuid() == 0:
+    USERS["nobody"] = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +34,7 @@ def prefix():
         yield folder
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", ["tour.sh", "c-openssl.sh"])
 def test_from_the_build_tree(name):
     env = {"PATH": "/usr/bin:/bin", "AKMA_BUILD_DIR": BUILD}
     output = run(ROOT / "examples" / name, env=env, preload=True, timeout=120).stdout
@@ -38,8 +42,8 @@ def test_from_the_build_tree(name):
 
 
 @pytest.mark.parametrize("name", RECIPES)
-def test_installed_and_unprivileged(prefix, name):
-    drop = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"] * (os.geteuid() == 0)
+@pytest.mark.parametrize("drop", USERS.values(), ids=USERS)
+def test_installed(prefix, name, drop):
     output = run(*drop, prefix / "examples" / name, cwd=prefix, preload=True, timeout=120,
                  env={"PATH": f"{prefix}/bin:/usr/bin:/bin", "HOME": prefix, "TMPDIR": "/tmp"}).stdout
     assert all(text in output for text in RECIPES[name]), output

@@ -52,6 +52,7 @@ def test_a_child_and_its_parent_each_have_their_own_link_to_the_aanf(attached):
 
 def test_bad_settings_are_reported_on_the_error_queue(attached):
     assert "aanf.url" in pair(attached, "once", af={"aanf.url": None}, status=1).stderr
+    assert "require_akma" in pair(attached, "once", af={"require-akma": "true"}, status=1).stderr
 
 
 def test_it_exports_its_headers_and_brings_no_database_or_second_tls_library():

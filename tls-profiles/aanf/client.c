@@ -18,7 +18,7 @@
 /* Once an address has hung, a blocked caller gives it only a part of its time; but now and then
  * all of it, in case the address has merely become slow. */
 #define PROBE_FRACTION 8
-#define FULL_PROBE_EVERY 16
+#define FULL_PROBE_EVERY 8
 #define MAX_REDIRECTS 3
 #define MAX_RETRY_AFTER_SECONDS 5
 

@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <strings.h>
 
 #include "support/file.h"
 #include "support/log.h"
@@ -38,6 +39,18 @@ static akma_status read_subscribers_ca(akma_role *role, const akma_crypto *crypt
     return role->broken.status;
 }
 
+/* The file also holds settings of akma-af that are unknown here, so not every misspelling can be
+ * refused. This one would leave a server open. */
+static akma_status check_spelling(const akma_config *root, akma_error *err)
+{
+    const char *key;
+
+    for (size_t i = 0; akma_config_entry(root, i, &key) != NULL; i++)
+        if (strncasecmp(key, "req", 3) == 0 && strcmp(key, "require_akma") != 0)
+            akma_config_refuse(root, key, err, "unknown setting; expected require_akma");
+    return err->status;
+}
+
 static akma_status load_af(akma_role *role, const akma_crypto *crypto, const char *path)
 {
     akma_config *root;
@@ -46,7 +59,9 @@ static akma_status load_af(akma_role *role, const akma_crypto *crypto, const cha
 
     if (status != AKMA_OK)
         return status;
-    status = akma_af_new(&role->af, crypto, root, &role->broken);
+    status = check_spelling(root, &role->broken);
+    if (status == AKMA_OK)
+        status = akma_af_new(&role->af, crypto, root, &role->broken);
     akma_config_free(root);
     if (status != AKMA_OK)
         return status;

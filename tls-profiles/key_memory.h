@@ -1,0 +1,41 @@
+/* What an AF remembers of the AAnF's answers, and whether it can afford another question.
+ * The caller locks it. */
+#ifndef AKMA_TLS_PROFILES_KEY_MEMORY_H
+#define AKMA_TLS_PROFILES_KEY_MEMORY_H
+
+#include "support/config.h"
+#include "tls-profiles/cache.h"
+#include "tls-profiles/psk.h"
+
+typedef struct akma_key_memory akma_key_memory;
+
+/* One request for a key. */
+typedef struct {
+    akma_cache_key key; /* stands for the A-KID and the AF_ID */
+    bool concealed;
+    bool blocking;
+    int64_t asked_us; /* on akma_uptime_us */
+} akma_question;
+
+/* Reads the section `cache`. NULL, with err set, on failure. */
+akma_key_memory *akma_key_memory_new(const akma_config *root, akma_error *err);
+void akma_key_memory_free(akma_key_memory *memory);
+
+/* Whether the answer is known. If so, sets the lookup's credential or err. */
+bool akma_key_memory_recall(akma_key_memory *memory, const akma_question *question,
+                            akma_lookup *lookup);
+
+/* False while too many requests have brought no key. Those that bring one never count, and an
+ * A-KID that has brought one may always be asked about again. */
+bool akma_key_memory_may_ask(akma_key_memory *memory, const akma_question *question);
+
+/* Cuts the expiry of an A-KID's credential to its time in the cache. */
+void akma_key_memory_keep(akma_key_memory *memory, const akma_question *question,
+                          akma_credential *credential);
+void akma_key_memory_keep_failure(akma_key_memory *memory, const akma_question *question,
+                                  const akma_error *err);
+
+/* How many A-KIDs' keys it holds. */
+size_t akma_key_memory_count(const akma_key_memory *memory);
+
+#endif
