@@ -98,7 +98,9 @@ static void land(flight *fetch, akma_credential *credential, const akma_error *e
     else
         akma_key_memory_keep_failure(ring->memory, &fetch->question, err);
     ring->stats.failures += err->status != AKMA_OK;
-    for (waiter *w = LIST_FIRST(&fetch->waiters); w != NULL; w = LIST_NEXT(w, in_flight)) {
+    for (waiter *w = LIST_FIRST(&fetch->waiters), *next; w != NULL; w = next) {
+        /* Once woken, a waiter is freed by its own thread, which does not take the lock. */
+        next = LIST_NEXT(w, in_flight);
         w->lookup->credential = *credential;
         w->lookup->err = *err;
         w->answered = true;
