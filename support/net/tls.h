@@ -7,10 +7,6 @@
 
 #include "support/net/stream.h"
 
-/* The name of the verification parameters of every SSL_CTX made here. The drop-in's hook runs for
- * all contexts in a process, and leaves these alone. */
-#define AKMA_OWN_CONTEXT "akma"
-
 typedef enum {
     AKMA_CLIENT_CERT_NONE,
     AKMA_CLIENT_CERT_OPTIONAL, /* one that is shown must verify */
@@ -41,6 +37,10 @@ void akma_tls_free(akma_tls *tls);
 
 /* Reads the files again, for new streams. On failure the old ones stay in use. */
 AKMA_MUST_CHECK akma_status akma_tls_reload(akma_tls *tls, akma_error *err);
+
+/* Whether ctx was made here, by any copy of this code in the process. The drop-in's hook runs for
+ * all contexts, and leaves these alone. */
+bool akma_tls_is_own(SSL_CTX *ctx);
 
 /* A client sends host as SNI unless it is an address, and checks the certificate against it.
  * A server passes NULL. tls is an akma_tls, so that this function is an akma_securer's wrap. */

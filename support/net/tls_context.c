@@ -53,6 +53,18 @@ static int no_passphrase(char *out, int size, int writing, void *arg)
     return -1;
 }
 
+/* The argument of no_passphrase, which has no use for one. It is an address in libssl, so every
+ * copy of this code agrees on it and no other program has a reason to choose it. */
+static void *own_mark(void)
+{
+    return (void *)TLS_method();
+}
+
+bool akma_tls_is_own(SSL_CTX *ctx)
+{
+    return SSL_CTX_get_default_passwd_cb_userdata(ctx) == own_mark();
+}
+
 static bool set_protocol(SSL_CTX *ctx, const akma_tls_settings *settings)
 {
     const char *alpn = alpn_lists[settings->http];
@@ -65,12 +77,12 @@ static bool set_protocol(SSL_CTX *ctx, const akma_tls_settings *settings)
     SSL_CTX_set_session_cache_mode(ctx, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_read_ahead(ctx, 1);
     SSL_CTX_set_default_passwd_cb(ctx, no_passphrase);
+    SSL_CTX_set_default_passwd_cb_userdata(ctx, own_mark());
     if (settings->server)
         SSL_CTX_set_alpn_select_cb(ctx, choose_alpn, (void *)alpn);
     else if (SSL_CTX_set_alpn_protos(ctx, (const uint8_t *)alpn, (unsigned)strlen(alpn)) != 0)
         return false;
-    return X509_VERIFY_PARAM_set1_name(SSL_CTX_get0_param(ctx), AKMA_OWN_CONTEXT) &&
-           SSL_CTX_set_min_proto_version(ctx, settings->tls12 ? TLS1_2_VERSION : TLS1_3_VERSION) &&
+    return SSL_CTX_set_min_proto_version(ctx, settings->tls12 ? TLS1_2_VERSION : TLS1_3_VERSION) &&
            SSL_CTX_set_num_tickets(ctx, 0) && SSL_CTX_set_ciphersuites(ctx, TLS13_SUITES) &&
            SSL_CTX_set_cipher_list(ctx, TLS12_SUITES);
 }

@@ -128,19 +128,12 @@ static int index_of(akma_role_kind kind)
     return chosen_index[kind];
 }
 
-static bool is_own(SSL_CTX *ctx)
-{
-    const char *name = X509_VERIFY_PARAM_get0_name(SSL_CTX_get0_param(ctx));
-
-    return name != NULL && strcmp(name, AKMA_OWN_CONTEXT) == 0;
-}
-
 const akma_role *akma_role_of(SSL_CTX *ctx, akma_role_kind kind)
 {
     const akma_role *role = index_of(kind) >= 0 ? SSL_CTX_get_ex_data(ctx, index_of(kind)) : NULL;
     int dropin_index = dropins[kind].index - 1;
 
-    if (role == NULL && dropin_index >= 0 && !is_own(ctx))
+    if (role == NULL && dropin_index >= 0 && !akma_tls_is_own(ctx))
         role = SSL_CTX_get_ex_data(ctx, dropin_index);
     return role;
 }
