@@ -11,7 +11,12 @@ target_link_options(akma-tls-wolfssl PRIVATE LINKER:--version-script=${exports} 
 set_target_properties(akma-tls-wolfssl PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0
     LINK_DEPENDS ${exports})
 
+set(PC_INCLUDEDIR "\${prefix}/${CMAKE_INSTALL_INCLUDEDIR}")
 configure_file(akma-tls-wolfssl.pc.in akma-tls-wolfssl.pc @ONLY)
+# A second copy serves programs built against the build tree.
+string(REPLACE " " "\\ " PC_INCLUDEDIR ${CMAKE_CURRENT_SOURCE_DIR}/include)
+configure_file(akma-tls-wolfssl.pc.in
+    ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/pkgconfig/akma-tls-wolfssl.pc @ONLY)
 install(TARGETS akma-tls-wolfssl)
 install(DIRECTORY include/ TYPE INCLUDE)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/akma-tls-wolfssl.pc

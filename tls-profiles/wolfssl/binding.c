@@ -3,14 +3,16 @@
 
 #include <stdlib.h>
 
-#define SHA256_SUITES "TLS13-AES128-GCM-SHA256:TLS13-CHACHA20-POLY1305-SHA256"
-#define TLS13_SUITES SHA256_SUITES ":TLS13-AES256-GCM-SHA384"
+/* By IANA's names: given its own, 5.5.4 adds the context's suites to a connection's list. */
+#define SHA256_SUITES "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256"
+#define TLS13_SUITES SHA256_SUITES ":TLS_AES_256_GCM_SHA384"
 /* The first is the one that TS 33.210 makes mandatory. */
-#define TLS12_PSK_SUITES "ECDHE-PSK-AES128-GCM-SHA256:ECDHE-PSK-CHACHA20-POLY1305"
-#define TLS12_SUITES                                             \
-    "ECDHE-ECDSA-AES128-GCM-SHA256:ECDHE-RSA-AES128-GCM-SHA256:" \
-    "ECDHE-ECDSA-CHACHA20-POLY1305:ECDHE-RSA-CHACHA20-POLY1305:" \
-    "ECDHE-ECDSA-AES256-GCM-SHA384:ECDHE-RSA-AES256-GCM-SHA384"
+#define TLS12_PSK_SUITES \
+    "TLS_ECDHE_PSK_WITH_AES_128_GCM_SHA256:TLS_ECDHE_PSK_WITH_CHACHA20_POLY1305_SHA256"
+#define TLS12_SUITES                                                                             \
+    "TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256:TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256:"             \
+    "TLS_ECDHE_ECDSA_WITH_CHACHA20_POLY1305_SHA256:TLS_ECDHE_RSA_WITH_CHACHA20_POLY1305_SHA256:" \
+    "TLS_ECDHE_ECDSA_WITH_AES_256_GCM_SHA384:TLS_ECDHE_RSA_WITH_AES_256_GCM_SHA384"
 #define NIST_GROUPS "P-256:P-384:P-521"
 
 typedef struct {
@@ -118,18 +120,25 @@ static akma_status load_identity(WOLFSSL_CTX *ctx, const akma_endpoint_settings 
 {
     if (settings->cert == NULL && settings->key == NULL)
         return AKMA_OK;
-    if (settings->cert == NULL || settings->key == NULL)
-        return AKMA_FAIL(err, AKMA_E_CONFIG, "give a certificate and its key together");
-    if (wolfSSL_CTX_use_certificate_chain_file(ctx, settings->cert) != WOLFSSL_SUCCESS)
-        return AKMA_FAIL(err, AKMA_E_CONFIG, "cannot use the certificate %s; give a PEM file",
-                         settings->cert);
-    if (wolfSSL_CTX_use_PrivateKey_file(ctx, settings->key, WOLFSSL_FILETYPE_PEM) !=
-            WOLFSSL_SUCCESS ||
-        wolfSSL_CTX_check_private_key(ctx) != WOLFSSL_SUCCESS)
-        return AKMA_FAIL(err, AKMA_E_CONFIG,
-                         "cannot use the key %s; give the unencrypted PEM key of %s", settings->key,
-                         settings->cert);
-    return AKMA_OK;
+
+    /* wolfSSL's own check passes an EC key that belongs to another certificate. */
+    const akma_tls_settings pair = {.libctx = settings->crypto->libctx,
+                                    .server = true,
+                                    .cert = settings->cert,
+                                    .key = settings->key};
+    akma_tls *checked = NULL;
+    akma_status st = akma_tls_new(&checked, &pair, err);
+
+    akma_tls_free(checked);
+    if (st == AKMA_OK &&
+        (wolfSSL_CTX_use_certificate_chain_file(ctx, settings->cert) != WOLFSSL_SUCCESS ||
+         wolfSSL_CTX_use_PrivateKey_file(ctx, settings->key, WOLFSSL_FILETYPE_PEM) !=
+             WOLFSSL_SUCCESS))
+        return AKMA_FAIL(
+            err, AKMA_E_CONFIG,
+            "wolfSSL cannot use this kind of key or certificate (%s); use --tls openssl",
+            settings->key);
+    return st;
 }
 
 static akma_status load_trust(WOLFSSL_CTX *ctx, const akma_endpoint_settings *settings,

@@ -37,12 +37,20 @@ static unsigned give_server_key(WOLFSSL *ssl, const char *identity, uint16_t sui
     return give(keys, akma_text(identity), key, out, size);
 }
 
-/* Of TLS 1.3, by wolfSSL's own name or by IANA's: that depends on how it was built. */
-static bool is_sha256_suite(const char *name)
+/* wolfSSL's own name for a TLS 1.3 suite with SHA-256, or NULL for any other. Depending on its
+ * build it reports suites by that name or by IANA's, but it takes only its own. */
+static const char *sha256_suite(const char *name)
 {
-    return name != NULL && strstr(name, "SHA256") != NULL &&
-           (strncmp(name, "TLS13-AES", 9) == 0 || strncmp(name, "TLS13-CHACHA", 12) == 0 ||
-            strncmp(name, "TLS_AES", 7) == 0 || strncmp(name, "TLS_CHACHA", 10) == 0);
+    static const char *const names[][2] = {
+        {"TLS13-AES128-GCM-SHA256", "TLS_AES_128_GCM_SHA256"},
+        {"TLS13-CHACHA20-POLY1305-SHA256", "TLS_CHACHA20_POLY1305_SHA256"},
+        {"TLS13-AES128-CCM-SHA256", "TLS_AES_128_CCM_SHA256"},
+    };
+
+    for (size_t i = 0; name != NULL && i < AKMA_COUNT(names); i++)
+        if (strcmp(name, names[i][0]) == 0 || strcmp(name, names[i][1]) == 0)
+            return names[i][0];
+    return NULL;
 }
 
 /* wolfSSL ties a key to one suite, not to a hash. By now its list holds only what both sides have.
@@ -52,9 +60,9 @@ static const char *common_sha256_suite(WOLFSSL *ssl)
     const WOLFSSL_STACK *suites = wolfSSL_get_ciphers_compat(ssl);
 
     for (int i = 0; i < wolfSSL_sk_num(suites); i++) {
-        const char *name = wolfSSL_CIPHER_get_name(wolfSSL_sk_value(suites, i));
+        const char *name = sha256_suite(wolfSSL_CIPHER_get_name(wolfSSL_sk_value(suites, i)));
 
-        if (is_sha256_suite(name))
+        if (name != NULL)
             return name;
     }
     return NULL;
@@ -95,7 +103,7 @@ static unsigned client_key_tls13(WOLFSSL *ssl, const char *hint, char *id, unsig
                                  unsigned char *out, unsigned size, const char *suite)
 {
     (void)hint;
-    if (!is_sha256_suite(suite))
+    if (sha256_suite(suite) == NULL)
         return 0;
     return give_client_key(ssl, AKMA_PSK_TLS13, NULL, id, max_id_len, out, size);
 }

@@ -37,7 +37,7 @@ void akma_wolf_explain(int code, akma_error *err)
     if (code == ASN_NO_SIGNER_E || code == ASN_SELF_SIGNED_E || code == ASN_SIG_CONFIRM_E ||
         code == ASN_AFTER_DATE_E || code == ASN_BEFORE_DATE_E || code == DOMAIN_NAME_MISMATCH)
         akma_peer_refuse(reason, err);
-    else if (code == BUFFER_ERROR)
+    else if (code == BUFFER_ERROR || code == BUFFER_E)
         akma_error_set(err, AKMA_E_TLS,
                        "TLS failed: a message is malformed, or its PSK identity is longer than the "
                        "%d octets that wolfSSL carries",
