@@ -10,7 +10,7 @@ build="build-essential cmake ninja-build pkg-config libssl-dev libwolfssl-dev li
 demo="$build curl nginx openssl"
 test="$demo libcmocka-dev python3-pytest python3-yaml python3-requests python3-jsonschema
     python3-cryptography python3-gmpy2 python3-ecdsa
-    python3-h2 libosmocore-utils gnutls-bin nghttp2-client haproxy mosquitto
+    python3-h2 python3-prometheus-client libosmocore-utils gnutls-bin nghttp2-client haproxy mosquitto
     mosquitto-clients eapoltest postgresql git groff-base"
 check="$test ccache clang libclang-rt-dev clang-format clang-tidy shellcheck mypy python3-typeshed
     valgrind"
