@@ -52,12 +52,12 @@ def records(tape):
     return tuple(length for length in lengths if length != 19)
 
 
-def eavesdrop(devices, af, mode, count):
+def eavesdrop(devices, af, connect, count):
     """What links the connections that two subscribers make in turn."""
     a_kids = [device.run("attach").stdout.strip() for device in devices]
     with Recorder(af) as recorder:
         for i in range(count):
-            devices[i % 2].get(recorder, "--mode", mode)
+            connect(devices[i % 2], recorder)
     assert len(recorder.tapes) == count
     everything = b"".join(sent + received for sent, received in recorder.tapes)
     identities = [re.search(rb"3GPP-AKMA;[^@]+@", sent)[0] for sent, _ in recorder.tapes]
@@ -76,7 +76,21 @@ def eavesdrop(devices, af, mode, count):
     ("pe", 100, set()), ("anonymous", 10, set()), ("akma", 10, {"A-KID", "repeated identity"})])
 def test_what_a_recording_of_two_subscribers_shows(new_device, af, mode, count, links):
     devices = [new_device(0), new_device(1).set({"user_id": "a user id of quite another length"})]
-    assert eavesdrop(devices, af, mode, count) == links
+    assert eavesdrop(devices, af, lambda device, to: device.get(to, "--mode", mode), count) == links
+
+
+@pytest.mark.parametrize("path", ["drop-in", *TLS_LIBRARIES[1:]])
+def test_a_recording_of_the_other_paths_shows_nothing_either(home, new_device, path):
+    def connect(device, to):
+        if path != "drop-in":
+            return device.get(to, "--tls", path)
+        config = device.dir / "openssl.cnf"
+        config.write_text(config.read_text().replace(str(home.ue_dir(device.supi)), str(device.dir)))
+        return run("curl", "-qfsS", f"https://localhost:{to.port}/", env={"OPENSSL_CONF": config})
+
+    devices = [new_device(i).set({"mode": "pe", "user_id": "u" * 40 * i}) for i in (0, 1)]
+    with start_akma_nginx(home) if path == "drop-in" else home.start_af("--tls", path) as server:
+        assert eavesdrop(devices, server, connect, 10) == set()
 
 
 def who(device, af, *args, **options):
