@@ -84,6 +84,9 @@ static akma_status read_settings(akma_ue *ue, akma_error *err)
     akma_ue_settings *settings = &ue->settings;
     akma_error first = {0};
 
+    if (akma_config_find(root, "") == NULL)
+        return AKMA_FAIL(err, AKMA_E_CONFIG, "%s is empty; akma-hn init writes an example",
+                         ue->path);
     settings->path = ue->path;
     settings->state = akma_config_path(root, "state", "state", &first);
     settings->ca = akma_config_path(root, "ca", NULL, &first);

@@ -212,6 +212,11 @@ def test_a_bad_setting_is_named(device, settings, reason):
     assert reason in device.set(settings).refusal("attach")
 
 
+def test_an_empty_ue_yaml_is_not_taken_for_the_defaults(device):
+    device.config.write_text("")
+    assert "ue.yaml is empty" in device.refusal("key", "localhost")
+
+
 @pytest.mark.parametrize("args, reason", [
     (["--kausf", "00"], "64 hex digits"),
     (["--kausf", "00" * 32, "--method", "5g-aka"], "leave out --method"),
