@@ -154,7 +154,7 @@ akma_status akma_membership_get(const akma_mobile *mobile, akma_membership *memb
 akma_status akma_membership_use(const akma_mobile *mobile, akma_membership_fn *use, void *arg,
                                 akma_error *err)
 {
-    akma_membership member;
+    akma_membership member = {0};
     akma_status st = akma_membership_load(mobile, &member, err);
     if (st == AKMA_OK)
         st = akma_now() < member.expiry ? use(&member, arg, err) : AKMA_E_WRONG_KEY;
