@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import sqlite3
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -144,6 +145,8 @@ def test_the_device_refuses_a_changed_mac(site, server, command):
     assert site.state("account") == before
     if server == MAIN:
         site.servers[MAIN].wait_for("reports a MAC failure")
+        with contextlib.closing(sqlite3.connect(site.af_dir(MAIN) / "af.db")) as store:
+            assert store.execute("SELECT k_af FROM mec_device WHERE name = 'alice13'").fetchall() == [(None,)]
 
 
 @pytest.mark.parametrize("server, settings, words", [
