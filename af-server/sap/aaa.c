@@ -88,7 +88,7 @@ static void tell_smf(const job *self)
     if (text.len > 0) {
         akma_log(AKMA_LOG_DEBUG, "SAP-AKA: sending message 9, %zu octets",
                  sizeof self->aaa.grant.sid + eap.len);
-        akma_af_notify(self->sap->site->af, self->request->loop->base, self->sap->smf_route,
+        akma_af_notify(self->sap->site->af, self->request->loop->base, NULL,
                        "/akma-lab/v1/sap/results", akma_buf_bytes(&text));
     }
     akma_buf_free(&text);

@@ -1,7 +1,5 @@
 #include "af-server/sap/sap.h"
 
-#include <stdio.h>
-
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
 
@@ -33,16 +31,8 @@ static akma_status turn_on(akma_sap *self, const akma_config *section, akma_erro
     akma_site *site = self->site;
     const char *key = akma_config_path(section, "key", AKMA_REQUIRED, err);
     const char *smf_key = akma_config_path(section, "smf_key", AKMA_REQUIRED, err);
-    const char *realm = akma_config_text(section, "realm", AKMA_REQUIRED, err);
-    const char *rid = akma_config_text(section, "routing_indicator", "0", err);
-    int len = snprintf(self->smf_route, sizeof self->smf_route, "rid%s.smf@%s", rid, realm);
-    akma_a_kid route;
 
     self->key_seconds = (int64_t)akma_config_uint(section, "key_seconds", 3600, 1, 86400, err);
-    if ((size_t)len >= sizeof self->smf_route ||
-        akma_a_kid_parse(&route, akma_text(self->smf_route)) != AKMA_OK)
-        akma_config_refuse(section, "realm", err,
-                           "must be the home network's, with a routing_indicator of 1 to 4 digits");
     if (err->status != AKMA_OK || load_key(self, key, err) != AKMA_OK ||
         akma_sap_load_smf_key(site->crypto, &self->smf_key, smf_key, false, err) != AKMA_OK ||
         akma_site_use_store(site, &akma_sap_schema, err) != AKMA_OK)
@@ -64,9 +54,7 @@ static akma_status sap_open(void **state, akma_site *site, akma_error *err)
     if (self == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     self->site = site;
-    akma_config_only(
-        section, "",
-        AKMA_NAMES("enabled", "key", "smf_key", "realm", "routing_indicator", "key_seconds"), err);
+    akma_config_only(section, "", AKMA_NAMES("enabled", "key", "smf_key", "key_seconds"), err);
     return akma_config_bool(section, "enabled", false, err) ? turn_on(self, section, err)
                                                             : err->status;
 }

@@ -14,7 +14,6 @@ typedef struct {
     akma_pe_key *key;
     EVP_PKEY *smf_key;
     int64_t key_seconds;
-    char smf_route[AKMA_A_KID_SIZE]; /* has an A-KID's form, and picks among the `aanf` entries */
     akma_pool *pool;
     akma_psk_source source;
 } akma_sap;

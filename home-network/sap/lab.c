@@ -20,8 +20,8 @@ static akma_status write_service(akma_lab *lab, akma_lab_af *af, const akma_buf 
         st = akma_lab_write(lab, smf_public, AKMA_FILE_PUBLIC, err, "af/%s/sap-smf.pem", af->fqdn);
     akma_put_format(&af->yaml,
                     "\n# Research: SAP-AKA.\nsap:\n  enabled: %s\n"
-                    "  key: sap-key.pem\n  smf_key: sap-smf.pem\n  realm: %s\n",
-                    enabled, lab->hn.realm);
+                    "  key: sap-key.pem\n  smf_key: sap-smf.pem\n",
+                    enabled);
     akma_put_format(&lab->hn_yaml, "    - fqdn: \"%s\"\n      public_key: \"", af->fqdn);
     akma_put_hex(&lab->hn_yaml, akma_pe_key_public(key));
     akma_put_format(&lab->hn_yaml, "\"\n");
