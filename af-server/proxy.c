@@ -230,7 +230,10 @@ void akma_proxy_forward(akma_request *request, void *arg)
     akma_header *headers = akma_forwarded_headers(request, akma_visitor_of(request));
     akma_put_format(&target, "%s%s", proxy->url.target, request->target);
     if (self != NULL && headers != NULL && target.status == AKMA_OK) {
-        akma_call call = {.method = request->method,
+        /* An upstream that leaves a body unread would take it for its next request, in which the
+         * client could assert any identity. */
+        akma_call call = {.last = request->length != 0,
+                          .method = request->method,
                           .target = akma_buf_text(&target),
                           .headers = headers,
                           .timeout_ms = proxy->timeout_ms};

@@ -57,7 +57,7 @@ akma_status akma_put_call(akma_buf *buf, const akma_call *call, int64_t length, 
         akma_put_fields(buf, &fields);
         if (akma_call_states_length(call, length))
             akma_put_framing(buf, length);
-        akma_put_bytes(buf, akma_text("\r\n"));
+        akma_put_bytes(buf, akma_text(call->last ? "Connection: close\r\n\r\n" : "\r\n"));
         akma_put_bytes(buf, call->body);
         if (buf->status != AKMA_OK)
             st = AKMA_FAIL_PLAIN(err, buf->status);

@@ -49,6 +49,7 @@ typedef struct {
     akma_bytes body;
     size_t max_reply_len; /* for a reply that is read whole; 0: 64 KiB */
     int timeout_ms;       /* for the whole reply, or for each wait in a streamed one; 0: 10 s */
+    bool last;            /* HTTP/1.1: both sides close the connection after this exchange */
 } akma_call;
 
 /* Start it as {0}. */

@@ -57,6 +57,12 @@ class Upstream(http.server.BaseHTTPRequestHandler):
         self.server.go.wait(30)
         self.echo()
 
+    def ignore(self):
+        """Answers without reading the body, as many handlers do."""
+        self.rfile.peek()
+        self.start(200, 0)
+        self.finish = self.server.go.set
+
     def drip(self):
         self.start()
         self.chunk(b"first\n")
@@ -80,7 +86,8 @@ class Upstream(http.server.BaseHTTPRequestHandler):
 
     def do_GET(self):
         self.server.seen.append(self.path)
-        routes = {"/hold": self.hold, "/drip": self.drip, "/cut": self.cut, "/flood": self.flood}
+        routes = {"/hold": self.hold, "/drip": self.drip, "/cut": self.cut, "/flood": self.flood,
+                  "/ignore": self.ignore}
         routes.get(self.path, self.echo)()
 
     do_POST = do_PUT = do_HEAD = do_GET
@@ -151,6 +158,13 @@ def test_an_identity_in_a_trailer_is_dropped(client):
     reply = http.client.HTTPResponse(client.sock)
     reply.begin()
     assert reply.status == 201 and b"forged" not in reply.read()
+
+
+@pytest.mark.parametrize("method", ["GET", "POST"])
+def test_a_body_that_the_upstream_ignores_does_not_become_a_request(client, upstream, method):
+    inner = b"GET /inner HTTP/1.1\r\nHost: x\r\nX-3GPP-Asserted-Identity: forged\r\n\r\n"
+    assert client.call("/ignore", method, inner).status == 200
+    assert upstream.go.wait(30) and upstream.seen == ["/ignore"]
 
 
 def test_profile_2_leaves_authorization_to_the_upstream(client):

@@ -43,6 +43,7 @@ struct akma_exchange {
     /* HTTP/1.1 */
     int64_t body_left; /* or AKMA_HTTP_UNKNOWN_LEN when chunked */
     bool head_only, request_ended, wants_drain, paused;
+    bool last; /* as in akma_call */
     /* HTTP/2 */
     akma_buf line; /* the method, authority and target, each ending in NUL */
     akma_fields fields, reply_fields;

@@ -19,6 +19,7 @@ static akma_status http1_prepare(akma_exchange *exchange, const akma_call *call,
                                  akma_error *err)
 {
     exchange->head_only = strcmp(call->method, "HEAD") == 0;
+    exchange->last = call->last;
     exchange->request_ended = length == (int64_t)call->body.len;
     exchange->body_left = exchange->request_ended ? 0 : length;
     exchange->may_retry = exchange->request_ended && is_idempotent(call->method);
@@ -99,7 +100,7 @@ static void on_event(akma_exchange *exchange, akma_parsed event, akma_message *m
         exchange->response = (akma_response){
             .status = message->status, .headers = message->headers, .length = message->length};
         message->headers = NULL;
-        channel->retired = channel->retired || !message->keep_alive;
+        channel->retired = channel->retired || exchange->last || !message->keep_alive;
         akma_exchange_head(exchange);
     } else if (event == AKMA_PARSED_BODY) {
         akma_exchange_body(exchange, message->part);
