@@ -24,7 +24,7 @@ def device(attached):
 
 
 def extensions(trace):
-    hello = trace[trace.index("ClientHello"):trace.index("Received Record")]
+    hello = trace[trace.index("ClientHello"):trace.index("Received")]
     return re.findall(r"extension_type=(\w+)", hello)
 
 

@@ -155,6 +155,7 @@ static void end_connected(scene *s)
     size_t len;
 
     assert_string_equal(s->server_err.text, "");
+    assert_string_equal(s->client_err.text, "");
     assert_int_equal(s->server_io, AKMA_IO_OK);
     assert_int_equal(s->client_io, AKMA_IO_OK);
     assert_string_equal(akma_stream_psk(s->server, &s->source)->credential.peer, "device");

@@ -135,6 +135,9 @@ static SSL_SESSION *admit(SSL *ssl, const akma_role *role, const akma_lookup *lo
         SSL_SESSION_free(session);
         return NULL;
     }
+#ifdef SSL_OP_PREFER_NO_DHE_KEX
+    SSL_clear_options(ssl, SSL_OP_PREFER_NO_DHE_KEX);
+#endif
     memcpy(watch->peer, credential->peer, sizeof watch->peer);
     watch->mode = credential->mode;
     watch->server.keyed = true;

@@ -49,13 +49,10 @@ bool akma_prefer_sha256(SSL_CTX *ctx)
     return ok;
 }
 
+/* Not SSL_get_peer_tmp_key, which gives a client nothing when the group is a KEM. */
 bool akma_exchanged_keys(SSL *ssl)
 {
-    EVP_PKEY *share = NULL;
-    bool exchanged = SSL_get_peer_tmp_key(ssl, &share) == 1;
-
-    EVP_PKEY_free(share);
-    return exchanged;
+    return SSL_get_negotiated_group(ssl) != NID_undef;
 }
 
 int akma_refuse_certificate(int verified, X509_STORE_CTX *store)

@@ -17,7 +17,7 @@ bool akma_suite_is_sha256(const SSL_CIPHER *suite);
  * before it looks at the PSK, and passes over a PSK of another hash. */
 AKMA_MUST_CHECK bool akma_prefer_sha256(SSL_CTX *ctx);
 
-/* Whether a TLS 1.3 peer's key share has been taken. */
+/* Whether a TLS 1.3 handshake has had a key exchange, once its ServerHello is done. */
 bool akma_exchanged_keys(SSL *ssl);
 
 /* A verify callback for a client whose server must prove the PSK. */
