@@ -10,6 +10,8 @@
 /* A device's job holds up to 64 KiB for someone who has proved nothing yet. */
 #define DEVICE_QUEUE_LEN 256
 #define NETWORK_QUEUE_LEN 4096
+/* By then its caller has given up. Skipping it ends the backlog that a stalled store leaves. */
+#define QUEUED_MAX_MS 5000
 
 typedef struct binding {
     akma_route http[2];
@@ -35,6 +37,7 @@ typedef struct {
     const binding *bound;
     akma_request *request;
     json_t *body;
+    int64_t queued_ms;
     akma_status status;
 } job;
 
@@ -67,6 +70,8 @@ static void finish(void *arg)
         call->reply = NULL;
     } else if (call->cause != NULL) {
         akma_log(AKMA_LOG_DEBUG, "%s: %s", todo->bound->route->path, call->err.text);
+        if (call->status == 429 || call->status == 503)
+            akma_reply_header(todo->request, "Retry-After", "1");
         akma_reply_problem(todo->request, call->status, call->cause, "%s", call->err.text);
     } else {
         answer_failure(todo);
@@ -76,11 +81,19 @@ static void finish(void *arg)
     free(todo);
 }
 
+static akma_status refuse_congested(job *todo)
+{
+    akma_metric_add(todo->bound->dispatch->congested, 1);
+    return akma_hn_refuse(&todo->call, 503, "NF_CONGESTION", "too busy; try again");
+}
+
 static void work(void *arg, size_t thread)
 {
     (void)thread;
     job *todo = arg;
-    todo->status = todo->bound->route->handle(&todo->call);
+    todo->status = akma_uptime_ms() - todo->queued_ms > QUEUED_MAX_MS
+                       ? refuse_congested(todo)
+                       : todo->bound->route->handle(&todo->call);
 }
 
 /* The standard ties afId to the caller only at the NEF, which would let any admitted AF fetch
@@ -126,18 +139,20 @@ static void on_body(akma_request *request, void *arg)
     todo->request = request;
 
     akma_hn_access access = bound->route->access;
-    akma_pool *pool = access == AKMA_HN_FOR_ANYONE ? dispatch->device_pool : dispatch->network_pool;
-    if (access == AKMA_HN_FOR_AFS && (todo->status = check_af(todo)) != AKMA_OK) {
-        finish(todo);
-    } else if (bound->route->quick && akma_store_is_local(dispatch->hn->store)) {
-        work(todo, 0);
-        finish(todo);
-    } else if (!akma_pool_submit(pool, request->loop->base, work, finish, todo)) {
-        akma_metric_add(dispatch->congested, 1);
-        akma_reply_header(request, "Retry-After", "1");
-        todo->status = akma_hn_refuse(&todo->call, 503, "NF_CONGESTION", "too busy; try again");
-        finish(todo);
+    if (access == AKMA_HN_FOR_AFS)
+        todo->status = check_af(todo);
+    if (todo->status == AKMA_OK && bound->route->quick &&
+        akma_store_is_local(dispatch->hn->store)) {
+        todo->status = bound->route->handle(&todo->call);
+    } else if (todo->status == AKMA_OK) {
+        akma_pool *pool =
+            access == AKMA_HN_FOR_ANYONE ? dispatch->device_pool : dispatch->network_pool;
+        todo->queued_ms = akma_uptime_ms();
+        if (akma_pool_submit(pool, request->loop->base, work, finish, todo))
+            return;
+        todo->status = refuse_congested(todo);
     }
+    finish(todo);
 }
 
 static bool is_json(const akma_request *request)

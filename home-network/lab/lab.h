@@ -38,7 +38,7 @@ typedef struct {
 
 /* Adds an AF, or finds the one of that name. It gets a folder and a certificate for both TLS roles,
  * and every device lists it. NULL, with err set, for a bad name or too many. */
-akma_lab_af *akma_lab_add_af(akma_lab *lab, const char *fqdn, akma_error *err);
+akma_lab_af *akma_lab_add_af(akma_lab *lab, const char *name, akma_error *err);
 
 /* Writes a new file, and any folders on the way. mode is AKMA_FILE_SECRET or AKMA_FILE_PUBLIC. A
  * failed buffer is reported here. */

@@ -9,6 +9,8 @@
 #include "support/file.h"
 #include "support/store/engine.h"
 
+#define RETRY_MS 2
+
 static akma_status failure(akma_connection *db, int code, akma_error *err)
 {
     const char *path = sqlite3_db_filename(db->handle, "main");
@@ -22,8 +24,8 @@ static akma_status failure(akma_connection *db, int code, akma_error *err)
                          path);
     case SQLITE_FULL:
     case SQLITE_IOERR:
-        return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s: %s; check for free space on its disk", path,
-                         cause);
+        return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s: %s; check for free space on its disk%s",
+                         path, cause, db->patient ? " and in TMPDIR" : "");
     default:
         return AKMA_FAIL(err, AKMA_E_STORE, "%s: %s", path, cause);
     }
@@ -42,7 +44,7 @@ static akma_status script(akma_connection *db, const char *text, akma_error *err
 static akma_status use_write_ahead_log(akma_connection *db, akma_error *err)
 {
     int code = SQLITE_BUSY;
-    for (int waited = 0; waited < AKMA_STORE_TIMEOUT_MS; waited += sqlite3_sleep(10)) {
+    for (int waited = 0; waited < AKMA_STORE_TIMEOUT_MS; waited += sqlite3_sleep(RETRY_MS)) {
         code = sqlite3_exec(db->handle, "PRAGMA journal_mode = WAL", NULL, NULL, NULL);
         if ((code & 0xff) != SQLITE_BUSY)
             break;
@@ -50,12 +52,25 @@ static akma_status use_write_ahead_log(akma_connection *db, akma_error *err)
     return code == SQLITE_OK ? AKMA_OK : failure(db, code, err);
 }
 
+/* SQLite's own handler comes to look only ten times a second, and so loses to a busy writer. */
+static int wait_for_writer(void *arg, int tries)
+{
+    const akma_connection *db = arg;
+    if (!db->patient && tries >= AKMA_STORE_TIMEOUT_MS / RETRY_MS)
+        return 0;
+    sqlite3_sleep(RETRY_MS);
+    return 1;
+}
+
 static akma_status connect_file(akma_connection *db, const char *path, akma_error *err)
 {
-    /* SQLite would make the file readable by all. It is not opened here, because closing any
-     * descriptor of a file drops the locks that this process's other connections hold on it. */
-    if (mknod(path, S_IFREG | AKMA_FILE_SECRET, 0) != 0 && errno != EEXIST)
+    /* SQLite would make the file readable by all. One that exists must not be opened here: closing
+     * any descriptor of a file drops the locks that this process's other connections hold on it. */
+    int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, AKMA_FILE_SECRET);
+    if (fd < 0 && errno != EEXIST)
         return AKMA_FAIL(err, AKMA_E_STORE, "cannot make the store %s: %s", path, strerror(errno));
+    if (fd >= 0)
+        close(fd);
 
     sqlite3 *handle = NULL;
     int code = sqlite3_open_v2(
@@ -64,7 +79,7 @@ static akma_status connect_file(akma_connection *db, const char *path, akma_erro
     if (code != SQLITE_OK)
         return AKMA_FAIL(err, AKMA_E_STORE, "cannot open the store %s: %s", path,
                          sqlite3_errstr(code));
-    sqlite3_busy_timeout(handle, db->patient ? INT_MAX : AKMA_STORE_TIMEOUT_MS);
+    sqlite3_busy_handler(handle, wait_for_writer, db);
     akma_status st = use_write_ahead_log(db, err);
     if (st == AKMA_OK)
         st = script(db,

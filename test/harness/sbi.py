@@ -57,11 +57,7 @@ class Client:
     def post(self, path: str, body: object, content_type: str | None = "application/json") -> Reply:
         """body is sent as JSON, unless it is bytes."""
         data = body if isinstance(body, bytes) else json.dumps(body).encode()
-        stream = self._h2.get_next_available_stream_id()
-        headers = [(":method", "POST"), (":scheme", self._scheme), (":authority", "127.0.0.1"),
-                   (":path", path), ("content-length", str(len(data)))]
-        self._h2.send_headers(stream, headers + ([("content-type", content_type)] if content_type else []),
-                              end_stream=not data)
+        stream = self._open(path, len(data), content_type)
         reply = Reply()
         while True:
             while data and (room := min(self._h2.local_flow_control_window(stream), 16384)):
@@ -70,6 +66,20 @@ class Client:
             self._socket.sendall(self._h2.data_to_send())
             if self._receive(stream, reply):
                 return reply
+
+    def send(self, path: str, body: object) -> None:
+        """A small request whose reply nobody reads."""
+        data = json.dumps(body).encode()
+        self._h2.send_data(self._open(path, len(data), "application/json"), data, end_stream=True)
+        self._socket.sendall(self._h2.data_to_send())
+
+    def _open(self, path: str, length: int, content_type: str | None) -> int:
+        stream: int = self._h2.get_next_available_stream_id()
+        headers = [(":method", "POST"), (":scheme", self._scheme), (":authority", "127.0.0.1"),
+                   (":path", path), ("content-length", str(length))]
+        headers += [("content-type", content_type)] if content_type else []
+        self._h2.send_headers(stream, headers, end_stream=not length)
+        return stream
 
     def _receive(self, stream: int, reply: Reply) -> bool:
         received = self._socket.recv(65536)

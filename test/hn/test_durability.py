@@ -11,7 +11,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 from harness import Lab, edit_yaml, free_port, wait_until
-from harness.model import CONFIRM, Device, k_af
+from harness.model import CONFIRM, SNN, START, Device, k_af
 from harness.sbi import Client
 
 AWAY = (503, "SYSTEM_FAILURE")
@@ -184,17 +184,24 @@ def test_a_database_that_stops_answering_costs_a_bounded_wait(lab, postgres):
         assert af.retrieve("a").status == 403
 
 
-def test_keys_are_served_while_another_process_holds_the_write_lock(lab):
-    lab.start_hn({"threads": 1})
+def test_keys_are_served_while_a_writer_holds_the_lock_and_attaches_pile_up(lab):
+    lab.start_hn({"threads": 1, "workers": 1})
     device = Device.of(lab)
-    with Client(lab, lab.af_dir()) as af, Client(lab) as ue, ThreadPoolExecutor(1) as pool:
-        a_kid = device.attach(ue)["aKId"]
+    with contextlib.ExitStack() as stack:
+        af = stack.enter_context(Client(lab, lab.af_dir()))
+        crowd = [stack.enter_context(Client(lab)) for _ in range(6)]
+        a_kid = device.attach(af)["aKId"]
         with contextlib.closing(sqlite3.connect(lab.dir / "hn" / "hn.db")) as db:
             db.execute("BEGIN IMMEDIATE")
-            waiting = pool.submit(device.start, ue)
-            assert {af.retrieve(a_kid).status for _ in range(20)} == {200}
-            assert not waiting.done()
-        assert waiting.result().status == 201
+            af.send(START, {"supiOrSuci": device.supi, "servingNetworkName": SNN})
+            assert af.retrieve(a_kid).status == 200
+            for client in crowd:
+                for _ in range(50):
+                    client.send(START, {})
+                assert client.retrieve(a_kid).status == 403  # So the server has read them all.
+            assert device.start(af).problem == (503, "NF_CONGESTION")
+            assert af.retrieve(a_kid).status == 200
+        wait_until(lambda: device.start(af).status == 201)
 
 
 def test_a_full_disk_refuses_writes_and_still_gives_keys(lab):

@@ -5,6 +5,7 @@ import sqlite3
 
 import pytest
 from harness import BUILD, Lab, edit_yaml, free_port, run
+from harness.mec import MAIN, PASSWORD, MecLab
 from harness.postgres import Postgres
 
 
@@ -51,6 +52,24 @@ def test_instances_that_start_together_share_one_new_store(postgres, lab):
     edit_yaml(lab.hn_yaml, {"store.url": postgres.database(), "store.key": "new.key"})
     script = 'for n in 1 2 3 4; do akma-hn subscribers -c "$0" list && echo ok & done; wait'
     assert run("sh", "-c", script, lab.hn_yaml).stdout.split() == ["ok"] * 4
+
+
+def test_a_url_may_list_several_hosts(postgres, lab):
+    url = postgres.adopt(lab).replace("@", f"@127.0.0.1:{free_port()},")
+    edit_yaml(lab.hn_yaml, {"store.url": url})
+    assert run("akma-hn", "subscribers", "-c", lab.hn_yaml, "list").stdout.split() == lab.supis
+
+
+def test_a_services_accounts_survive_the_move(postgres):
+    with MecLab(subscribers=2) as lab:
+        config = edit_yaml(lab.af_dir(MAIN) / "af.yaml", {"store": None})
+        lab.serve_all(MAIN).sign_up("alice13")
+        lab.servers[MAIN].stop()
+        url = postgres.database()
+        run("akma-af", "store", "-c", config, "copy", url)
+        lab.serve(MAIN, settings={"store": url})
+        added = lab.mec("add-device", "alice13", input=PASSWORD, supi=lab.supis[1])
+        assert "alice13 is signed in" in added.stdout
 
 
 @pytest.mark.parametrize("url, words", [
