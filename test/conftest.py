@@ -5,6 +5,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness")
 from harness import Lab  # noqa: E402
+from harness.postgres import Postgres  # noqa: E402
 
 
 @pytest.fixture
@@ -20,6 +21,13 @@ def home():
     with Lab(afs=("localhost", "other.example"), subscribers=3) as made:
         made.start_hn()
         yield made
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    """A PostgreSQL server for a whole file."""
+    with Postgres() as server:
+        yield server
 
 
 @pytest.fixture(scope="session")

@@ -1,13 +1,6 @@
 import pytest
 from harness import Lab
-from harness.postgres import Postgres
 from harness.sbi import Client
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres() as server:
-        yield server
 
 
 @pytest.fixture(scope="module", params=["sqlite", "postgresql"])

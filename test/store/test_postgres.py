@@ -6,13 +6,6 @@ import sqlite3
 import pytest
 from harness import BUILD, Lab, edit_yaml, free_port, run
 from harness.mec import MAIN, PASSWORD, MecLab
-from harness.postgres import Postgres
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres() as server:
-        yield server
 
 
 def test_the_unit_suite_passes(postgres):
