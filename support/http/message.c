@@ -96,7 +96,7 @@ void akma_put_percent(akma_buf *buf, akma_bytes text)
         "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-._~";
 
     for (size_t i = 0; i < text.len; i++) {
-        if (memchr(unreserved, text.data[i], strlen(unreserved)) != NULL)
+        if (text.data[i] != '\0' && strchr(unreserved, text.data[i]) != NULL)
             akma_put_bytes(buf, AKMA_BYTES(&text.data[i], 1));
         else
             akma_put_format(buf, "%%%02X", text.data[i]);

@@ -106,8 +106,8 @@ static int read_framing(akma_parser *parser)
     if (parser->chunked && (has_length || !message->http11))
         return refuse(parser, 400, "Transfer-Encoding needs HTTP/1.1 and no Content-Length");
     if (parser->chunked != ((parser->core.flags & F_CHUNKED) != 0) ||
-        (parser->chunked && (strcasecmp(coding, "chunked") != 0 ||
-                             akma_header_count(message->headers, "transfer-encoding") > 1)))
+        (coding != NULL && (strcasecmp(coding, "chunked") != 0 ||
+                            akma_header_count(message->headers, "transfer-encoding") > 1)))
         return refuse(parser, 501, "the only transfer coding is chunked");
     if (parser->core.type == HTTP_REQUEST && !parser->chunked && !has_length)
         message->length = 0;
