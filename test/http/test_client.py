@@ -129,7 +129,8 @@ def test_reply_is_read_by_its_framing(mode, answer, outcome):
 
 
 def test_unasked_reply_is_never_given_to_the_next_call():
-    with scripted([OK + b"HTTP/1.1 500 Planted\r\nContent-Length: 0\r\n\r\n", b""], [OK]) as url:
+    planted = b"HTTP/1.1 500 Planted\r\nContent-Length: 0\r\n\r\n"
+    with scripted([OK + planted, planted], [OK]) as url:
         assert call("h1", url, line(), line()) == ["200 2", "200 2"]
 
 

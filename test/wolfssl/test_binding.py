@@ -87,6 +87,8 @@ def test_key_works_with_any_sha256_suite_and_after_a_retry(af, example, key, opt
 def test_replayed_hello_cannot_finish_by_certificate_after_a_retry(af, key):
     first = client_hello("-groups", "ffdhe8192:X25519", "-psk", key["psk"], "-psk_identity", key["psk_identity"])
     second = client_hello("-groups", "X25519")
+    # As a second hello: with the later record version, and the same random and session id.
+    second = b"\x16\x03\x03" + second[3:11] + first[11:76] + second[76:]
     seen = len(af.log)
     with socket.create_connection(("127.0.0.1", af.port), timeout=8) as peer:
         peer.sendall(first)

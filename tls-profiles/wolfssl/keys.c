@@ -29,9 +29,8 @@ static unsigned give_server_key(WOLFSSL *ssl, const char *identity, uint16_t sui
 
     if (key == NULL)
         return 0;
-    /* wolfSSL does not say whether it used a key. An attacker could replay a first ClientHello and,
-     * after a HelloRetryRequest, go on without the PSK. Without a certificate that cannot finish.
-     */
+    /* wolfSSL does not say whether it used a key that it asked for, and passes over one silently.
+     * With no certificate to fall back on, nothing but the key can finish this handshake. */
     wolfSSL_certs_clear(ssl);
     wolfSSL_no_ticket_TLSv13(ssl);
     return give(keys, akma_text(identity), key, out, size);
