@@ -1,3 +1,4 @@
+#include "af-server/e2e/e2e.h"
 #include "af-server/mec/module.h"
 #include "af-server/module.h"
 #include "af-server/sap/sap.h"
@@ -5,6 +6,7 @@
 
 const akma_site_module *const akma_site_modules[AKMA_SITE_MAX_MODULES + 1] = {
     &akma_whoami_module,
+    &akma_e2e_module,
     &akma_site_mec_module,
     &akma_site_sap_module,
 };

@@ -1,5 +1,6 @@
 #include "home-network/aanf/aanf.h"
 #include "home-network/ausf/ausf.h"
+#include "home-network/cosigner/cosigner.h"
 #include "home-network/eap/eap.h"
 #include "home-network/mec/mec.h"
 #include "home-network/module.h"
@@ -8,15 +9,16 @@
 #include "home-network/sap/sap.h"
 
 const akma_hn_module *const akma_hn_modules[] = {
-    &akma_udm_module,     /* subscribers */
-    &akma_aanf_module,    /* keys for services */
-    &akma_ausf_module,    /* primary authentication... */
-    &akma_5g_aka_module,  /* ...by its default method */
-    &akma_pe_module,      /* concealed ids */
-    &akma_hn_mec_module,  /* edge servers */
-    &akma_hn_eap_module,  /* EAP-AKA' */
-    &akma_hn_ppse_module, /* research: PPSE-AKA */
-    &akma_hn_sap_module,  /* research: SAP-AKA */
+    &akma_udm_module,      /* subscribers */
+    &akma_aanf_module,     /* keys for services */
+    &akma_ausf_module,     /* primary authentication... */
+    &akma_5g_aka_module,   /* ...by its default method */
+    &akma_pe_module,       /* concealed ids */
+    &akma_hn_mec_module,   /* edge servers */
+    &akma_hn_eap_module,   /* EAP-AKA' */
+    &akma_hn_ppse_module,  /* research: PPSE-AKA */
+    &akma_hn_sap_module,   /* research: SAP-AKA */
+    &akma_cosigner_module, /* 2POS */
     NULL,
 };
 

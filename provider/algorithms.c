@@ -1,10 +1,12 @@
 /* Everything that the provider offers. */
 #include "provider/kdf.h"
 #include "provider/pe/pe.h"
+#include "provider/twopos/twopos.h"
 
 #define PE_NAMES AKMA_KEY_TYPE_PE ":" AKMA_PE_OID
 #define PRIVATE_KEY ",structure=PrivateKeyInfo"
 #define PUBLIC_KEY ",structure=SubjectPublicKeyInfo"
+#define SHARE ",structure=" AKMA_2POS_STRUCTURE
 /* clang-format off */
 #define END {NULL, NULL, NULL, NULL}
 /* clang-format on */
@@ -23,6 +25,12 @@ static const OSSL_ALGORITHM kdfs[] = {
 
 static const OSSL_ALGORITHM key_types[] = {
     {PE_NAMES, AKMA_PROPERTY, akma_pe_keymgmt_functions, "PE-AKMA operator key"},
+    {AKMA_EC_NAMES, AKMA_PROPERTY, akma_ec_keymgmt_functions, "EC, with 2POS keys"},
+    END,
+};
+
+static const OSSL_ALGORITHM signatures[] = {
+    {AKMA_2POS_SIGNATURE, AKMA_PROPERTY, akma_2pos_signature_functions, "ECDSA, with 2POS keys"},
     END,
 };
 
@@ -37,12 +45,16 @@ static const OSSL_ALGORITHM encoders[] = {
     {PE_NAMES, AKMA_PROPERTY ",output=pem" PUBLIC_KEY, akma_pe_public_pem_functions, NULL},
     {PE_NAMES, AKMA_PROPERTY ",output=der" PUBLIC_KEY, akma_pe_public_der_functions, NULL},
     {PE_NAMES, AKMA_PROPERTY ",output=text", akma_pe_text_functions, NULL},
+    {AKMA_EC_NAMES, AKMA_PROPERTY ",output=pem" PRIVATE_KEY, akma_2pos_pem_encoder_functions, NULL},
+    {AKMA_EC_NAMES, AKMA_PROPERTY ",output=text", akma_2pos_text_encoder_functions, NULL},
     END,
 };
 
 static const OSSL_ALGORITHM decoders[] = {
     {PE_NAMES, AKMA_PROPERTY ",input=der" PRIVATE_KEY, akma_pe_private_decoder_functions, NULL},
     {PE_NAMES, AKMA_PROPERTY ",input=der" PUBLIC_KEY, akma_pe_public_decoder_functions, NULL},
+    {"DER", AKMA_PROPERTY ",input=pem", akma_2pos_pem_decoder_functions, NULL},
+    {AKMA_EC_NAMES, AKMA_PROPERTY ",input=der" SHARE, akma_2pos_der_decoder_functions, NULL},
     END,
 };
 
@@ -53,6 +65,8 @@ const OSSL_ALGORITHM *akma_prov_algorithms(int operation)
         return kdfs;
     case OSSL_OP_KEYMGMT:
         return key_types;
+    case OSSL_OP_SIGNATURE:
+        return signatures;
     case OSSL_OP_KEM:
         return kems;
     case OSSL_OP_ENCODER:

@@ -26,16 +26,20 @@ static bool path_beside(char out[PATH_MAX], const char *file, const char *name)
 
 void *akma_prov_library_symbol(const akma_prov *prov, const char *name)
 {
+    /* Kept, since a worker that has dropped root may be unable to find the file again. */
+    static _Atomic(void *) library;
     char path[PATH_MAX];
-    void *library, *symbol;
+    void *symbol;
     Dl_info self;
 
-    /* Not by the search path, where the library might be of another release. */
-    if (dladdr(LIBRARY, &self) == 0 || !path_beside(path, self.dli_fname, "../" LIBRARY)) {
-        (void)AKMA_RAISE(prov, AKMA_E_IO, "cannot tell where akma.so is installed");
-        return NULL;
+    if (library == NULL) {
+        /* Not by the search path, where the library might be of another release. */
+        if (dladdr(LIBRARY, &self) == 0 || !path_beside(path, self.dli_fname, "../" LIBRARY)) {
+            (void)AKMA_RAISE(prov, AKMA_E_IO, "cannot tell where akma.so is installed");
+            return NULL;
+        }
+        library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
     }
-    library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
     symbol = library != NULL ? dlsym(library, name) : NULL;
     if (symbol == NULL)
         (void)AKMA_RAISE(prov, AKMA_E_IO, "%s; install akma again", dlerror());

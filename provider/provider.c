@@ -10,6 +10,7 @@
 #include <openssl/provider.h>
 
 #include "provider/library.h"
+#include "provider/twopos/builtin.h"
 
 const char *akma_prov_setting(const akma_prov *prov, const char *name)
 {
@@ -156,7 +157,7 @@ static int start(akma_prov *prov, const OSSL_DISPATCH *in)
     prov->crypto = private_crypto(prov->handle, in);
     if (prov->crypto == NULL)
         return AKMA_RAISE(prov, AKMA_E_CRYPTO, "akma needs OpenSSL's default provider built in");
-    return akma_prov_start_dropin(prov);
+    return akma_builtin_start(prov) && akma_prov_start_dropin(prov);
 }
 
 __attribute__((visibility("default"))) int OSSL_provider_init(const OSSL_CORE_HANDLE *handle,
@@ -169,6 +170,7 @@ __attribute__((visibility("default"))) int OSSL_provider_init(const OSSL_CORE_HA
         AKMA_DISPATCH(PROVIDER_GETTABLE_PARAMS, gettable_params),
         AKMA_DISPATCH(PROVIDER_GET_PARAMS, get_params),
         AKMA_DISPATCH(PROVIDER_QUERY_OPERATION, query_operation),
+        AKMA_DISPATCH(PROVIDER_GET_CAPABILITIES, akma_builtin_capabilities),
         AKMA_DISPATCH(PROVIDER_GET_REASON_STRINGS, get_reason_strings),
         AKMA_DISPATCH_END,
     };

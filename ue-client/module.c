@@ -62,8 +62,9 @@ akma_status akma_ue_mode(akma_mode *mode, const akma_device *device, const akma_
     if (name != NULL && !akma_mode_parse(mode, name))
         return AKMA_FAIL(err, AKMA_E_USAGE, "--mode takes " AKMA_MODE_NAMES ", not '%.60s'", name);
     /* Whoever names a pseudonym does not expect to show a SUPI. */
-    if (akma_arg(args, "user-id") != NULL && *mode != AKMA_MODE_PE)
-        return AKMA_FAIL(err, AKMA_E_USAGE, "--user-id selects a pseudonym, so it needs --mode pe");
+    if (akma_arg(args, "user-id") != NULL && *mode != AKMA_MODE_PE && *mode != AKMA_MODE_E2E)
+        return AKMA_FAIL(err, AKMA_E_USAGE,
+                         "--user-id selects a pseudonym, so it needs --mode pe or e2e");
     return AKMA_OK;
 }
 

@@ -37,7 +37,7 @@ extern const akma_ue_module *const akma_ue_modules[];
     {"connect", 0, "HOST:PORT", "connect here in place of the URL's host", false, false},   \
     {"timeout", 0, "SECONDS", "give up after this long a silence (default 30)", false, false}
 #define AKMA_UE_USER_ID_OPTION                                                              \
-    {"user-id", 0, "TEXT", "selects the pseudonym in mode pe (default: user_id in ue.yaml)", \
+    {"user-id", 0, "TEXT", "selects the pseudonym or account (default: user_id in ue.yaml)", \
      false, false}
 /* clang-format on */
 

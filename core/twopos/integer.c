@@ -52,13 +52,6 @@ akma_bytes akma_int_bytes(akma_calc *c, const BIGNUM *a, size_t len)
     return AKMA_BYTES(out, len);
 }
 
-akma_bytes akma_public_bytes(akma_calc *c, const BIGNUM *a)
-{
-    uint8_t *out = akma_calc_ok(c) ? akma_calc_alloc(c, (size_t)BN_num_bytes(a)) : NULL;
-
-    return out != NULL ? AKMA_BYTES(out, (size_t)BN_bn2bin(a, out)) : (akma_bytes){0};
-}
-
 const BIGNUM *akma_int_random_bits(akma_calc *c, int bits)
 {
     return akma_int_of(c, akma_calc_random(c, (size_t)bits / 8));
@@ -202,7 +195,7 @@ const BIGNUM *akma_public_mul_pow(akma_calc *c, const BIGNUM *a, const BIGNUM *b
 /* Initialises out, to 0 after a failure. */
 static void to_gmp(akma_calc *c, mpz_t out, const BIGNUM *a)
 {
-    akma_bytes bytes = akma_public_bytes(c, a);
+    akma_bytes bytes = akma_int_bytes(c, a, akma_calc_ok(c) ? (size_t)BN_num_bytes(a) : 0);
 
     mpz_init(out);
     if (bytes.len > 0)

@@ -55,8 +55,6 @@ const BIGNUM *akma_mod_pow(akma_calc *c, const BIGNUM *base, const BIGNUM *expon
 void akma_mod_pow_pair(akma_calc *c, const BIGNUM *out[2], const BIGNUM *const base[2],
                        const BIGNUM *const exponent[2], const akma_modulus m[2]);
 
-/* With no leading zero. */
-akma_bytes akma_public_bytes(akma_calc *c, const BIGNUM *a);
 const BIGNUM *akma_public_pow(akma_calc *c, const BIGNUM *base, const BIGNUM *exponent,
                               const akma_modulus *m);
 /* a·base^exponent mod m: the right side of most proofs' equations. */

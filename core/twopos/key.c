@@ -2,11 +2,11 @@
 
 #include <openssl/asn1.h>
 #include <openssl/err.h>
+#include <openssl/pem.h>
 
 #include "core/twopos/wire.h"
 
 #define KEY_FIELDS 3
-#define DER_MAX_LEN 4096
 
 static akma_status finish(akma_calc *c, akma_2pos_key *key, const BIGNUM *x1,
                           const EC_POINT *public_key, const EC_POINT *Q2, akma_error *err)
@@ -48,6 +48,29 @@ akma_status akma_2pos_key_encode(const akma_crypto *crypto, akma_buf *der, const
     return akma_calc_finish(c, err);
 }
 
+akma_status akma_2pos_key_pem(const akma_crypto *crypto, akma_buf *pem, const akma_2pos_key *key,
+                              akma_error *err)
+{
+    BIO *memory = BIO_new(BIO_s_secmem());
+    akma_buf der = {0};
+    akma_status status = akma_2pos_key_encode(crypto, &der, key, err);
+
+    if (status == AKMA_OK) {
+        char *text = NULL;
+        long len = memory != NULL && PEM_write_bio(memory, AKMA_2POS_KEY_LABEL, "", der.data,
+                                                   (long)der.len) > 0
+                       ? BIO_get_mem_data(memory, &text)
+                       : 0;
+
+        akma_put_bytes(pem, AKMA_BYTES(text, (size_t)len));
+        if (len == 0 || pem->status != AKMA_OK)
+            status = AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
+    }
+    BIO_free(memory);
+    akma_buf_free(&der);
+    return status;
+}
+
 /* The content of the OCTET STRING, or nothing. */
 static akma_bytes unwrap(akma_bytes der)
 {
@@ -55,7 +78,7 @@ static akma_bytes unwrap(akma_bytes der)
     long len = 0;
     int tag = 0, class = 0, flags;
 
-    if (der.len == 0 || der.len > DER_MAX_LEN || der.data[0] != V_ASN1_OCTET_STRING)
+    if (der.len == 0 || der.len > AKMA_2POS_KEY_MAX_LEN || der.data[0] != V_ASN1_OCTET_STRING)
         return (akma_bytes){0};
     ERR_set_mark();
     flags = ASN1_get_object(&content, &len, &tag, &class, (long)der.len);

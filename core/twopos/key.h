@@ -7,6 +7,7 @@
 
 /* The label of a key file's PEM block. */
 #define AKMA_2POS_KEY_LABEL "AKMA 2POS KEY"
+#define AKMA_2POS_KEY_MAX_LEN 4096
 
 /* Wipe it with OPENSSL_cleanse. */
 typedef struct {
@@ -23,6 +24,10 @@ AKMA_MUST_CHECK akma_status akma_2pos_key_generate(const akma_crypto *crypto, ak
 /* Appends the content of the PEM block: a DER OCTET STRING that holds a record. */
 AKMA_MUST_CHECK akma_status akma_2pos_key_encode(const akma_crypto *crypto, akma_buf *der,
                                                  const akma_2pos_key *key, akma_error *err);
+
+/* Appends the whole key file. */
+AKMA_MUST_CHECK akma_status akma_2pos_key_pem(const akma_crypto *crypto, akma_buf *pem,
+                                              const akma_2pos_key *key, akma_error *err);
 
 /* Whether der claims to be such a key, of any version. */
 bool akma_2pos_key_is(akma_bytes der);

@@ -5,7 +5,7 @@
 #include "core/twopos/cosigner.h"
 
 /* M3 must follow M1 within this time. */
-#define AKMA_2POS_SESSION_MS 10000
+#define AKMA_2POS_SESSION_MS 30000
 
 typedef struct akma_2pos_session akma_2pos_session;
 

@@ -81,7 +81,7 @@ static void blind_digest(akma_2pos_signer *s, const akma_2pos_key *key, akma_byt
     const BIGNUM *z;
 
     akma_require(c, akma_bytes_equal(AKMA_ARRAY(key->share), AKMA_ARRAY(s->enrolment->share)),
-                 AKMA_E_WRONG_KEY, "signer: the key belongs to another SIM or home network");
+                 AKMA_E_WRONG_PEER, "signer: the key belongs to another SIM or home network");
     s->x1 = akma_int_of(c, AKMA_ARRAY(key->x1));
     s->public_key = akma_point_of(c, AKMA_ARRAY(key->public_key), "key: PK_S is not a point");
     if (digest.len > AKMA_2POS_SCALAR_LEN)

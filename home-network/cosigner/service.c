@@ -1,0 +1,163 @@
+#include "home-network/cosigner/service.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "core/twopos/session.h"
+#include "support/clock.h"
+#include "support/log.h"
+#include "tls-profiles/tls.h"
+#include "tls-profiles/twopos/channel.h"
+
+/* One message on its way through a worker. It takes the session out of the connection's slot, so no
+ * other request of that connection can reach it meanwhile. */
+typedef struct {
+    akma_cosigner_service *service;
+    akma_request *request;
+    const char *supi;
+    int64_t arrived_ms;
+    akma_2pos_session *session;
+    akma_buf reply;
+    bool asked; /* the session saw the message, so a failure is the device's */
+    akma_error err;
+} job;
+
+typedef struct {
+    akma_2pos_session *session;
+} slot;
+
+static const char slot_key;
+
+static void free_slot(void *arg)
+{
+    akma_2pos_session_free(((slot *)arg)->session);
+    free(arg);
+}
+
+static akma_2pos_session *take_session(const akma_request *request)
+{
+    slot *held = akma_slot_get(request, &slot_key);
+    akma_2pos_session *session = held != NULL ? held->session : NULL;
+
+    if (held != NULL)
+        held->session = NULL;
+    return session;
+}
+
+/* Without memory the session ends, and M3 is refused. */
+static void keep_session(job *j)
+{
+    slot *held = malloc(sizeof *held);
+
+    if (held == NULL)
+        return;
+    held->session = j->session;
+    j->session = NULL;
+    akma_slot_set(j->request, &slot_key, held, free_slot);
+}
+
+static void work(void *arg, size_t thread)
+{
+    const akma_2pos_cosigner *cosigner;
+    job *j = arg;
+    akma_status status = akma_cosigner_keys_get(&j->service->keys, &cosigner, &j->err);
+
+    (void)thread;
+    if (status == AKMA_OK && j->session == NULL &&
+        (j->session = akma_2pos_session_new(cosigner, j->supi)) == NULL)
+        status = AKMA_FAIL_PLAIN(&j->err, AKMA_E_NO_MEMORY);
+    j->asked = status == AKMA_OK;
+    if (j->asked)
+        status = akma_2pos_answer(j->session, &j->reply, j->request->body, j->arrived_ms, &j->err);
+    j->err.status = status;
+}
+
+static void free_job(job *j)
+{
+    akma_2pos_session_free(j->session);
+    akma_buf_free(&j->reply);
+    free(j);
+}
+
+static void done(void *arg)
+{
+    job *j = arg;
+
+    if (j->err.status == AKMA_OK) {
+        if (j->reply.data[0] == AKMA_2POS_M2)
+            keep_session(j);
+        akma_metric_add(j->service->signatures, j->reply.data[0] == AKMA_2POS_M4);
+        akma_reply(j->request, 200, AKMA_COSIGNER_CONTENT_TYPE, akma_buf_bytes(&j->reply));
+    } else if (j->asked) {
+        akma_metric_add(j->service->refusals, 1);
+        akma_log(AKMA_LOG_INFO, "co-signer: refused %s: %s", j->request->peer, j->err.text);
+        akma_log(AKMA_LOG_DEBUG, "co-signer: that was %s", j->supi);
+        akma_reply_problem(j->request, 400, "MESSAGE_REFUSED",
+                           "refused; the home network's log says why. If it has changed its keys, "
+                           "run `akma-ue account enrol`");
+    } else {
+        akma_log(AKMA_LOG_ERROR, "co-signer: %s", j->err.text);
+        akma_reply_problem(j->request, 503, NULL, "the co-signer cannot load its keys");
+    }
+    free_job(j);
+}
+
+/* M3 only finishes what M1 has paid for. */
+static bool within_rate(const job *j, const char *supi)
+{
+    const akma_cosigner_service *self = j->service;
+    akma_bytes message = j->request->body;
+    uint8_t type = message.len > 0 ? message.data[0] : 0;
+    bool cheap = type == AKMA_2POS_OFFER || type == AKMA_2POS_TAG_REQUEST;
+    char name[1 + AKMA_PEER_SIZE];
+
+    snprintf(name, sizeof name, "%c%s", cheap ? 'c' : 's', supi);
+    return (type == AKMA_2POS_M3 && j->session != NULL) ||
+           akma_rate_take(akma_rate_of(type == AKMA_2POS_ENROL ? self->enrolments : self->requests,
+                                       akma_text(name)),
+                          akma_uptime_us());
+}
+
+/* Returns the subscriber, or NULL once the request is answered. */
+static const char *admit(const job *j)
+{
+    akma_request *request = j->request;
+    const akma_lookup *psk = akma_stream_psk(request->stream, &j->service->channel.source);
+
+    if (psk == NULL)
+        akma_reply_problem(request, 401, "AKMA_KEY_REQUIRED",
+                           "the co-signer answers only over a subscriber's AKMA key");
+    else if (akma_now() > psk->credential.expiry)
+        akma_reply_problem(request, AKMA_COSIGNER_STALE, "AUTHENTICATION_TOO_OLD",
+                           "the last primary authentication is too old; attach again");
+    else if (!within_rate(j, psk->credential.peer))
+        akma_reply_problem(request, 429, NULL,
+                           "this subscriber has asked too often; wait, or raise the limits under "
+                           "`cosigner` in hn.yaml");
+    else
+        return psk->credential.peer;
+    return NULL;
+}
+
+static void handle(akma_request *request, void *arg)
+{
+    akma_cosigner_service *self = arg;
+    job *j = calloc(1, sizeof *j);
+
+    if (j == NULL) {
+        akma_reply_problem(request, 500, NULL, "out of memory");
+        return;
+    }
+    *j = (job){self, request, .arrived_ms = akma_uptime_ms(), .session = take_session(request)};
+    j->supi = admit(j);
+    if (j->supi != NULL && akma_pool_submit(self->workers, request->loop->base, work, done, j))
+        return;
+    if (j->supi != NULL)
+        akma_reply_problem(request, 503, NULL, "the co-signer is busy; try again");
+    free_job(j);
+}
+
+const akma_route akma_cosigner_routes[] = {
+    {"POST", AKMA_COSIGNER_PATH, AKMA_2POS_MESSAGE_MAX_LEN, handle},
+    {0},
+};

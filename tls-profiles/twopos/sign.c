@@ -1,0 +1,65 @@
+/* One 2POS signature, from the device's files to the co-signer and back. */
+#include <akma/tls.h>
+
+#include "core/twopos/entry.h"
+#include "core/twopos/signer.h"
+#include "tls-profiles/twopos/enrol.h"
+#include "tls-profiles/twopos/talk.h"
+
+AKMA_API akma_2pos_entry akma_2pos_sign_for_provider;
+
+typedef struct {
+    akma_2pos_enrolment enrolment;
+    const akma_2pos_key *key;
+    akma_bytes digest;
+    akma_buf *signature;
+} signing;
+
+/* A failed check of the device's own. */
+static akma_status distrust(akma_status status, akma_error *err)
+{
+    return status == AKMA_OK
+               ? status
+               : AKMA_FAIL(err, status, "the co-signer's reply was refused (%s)", err->text);
+}
+
+static akma_status converse(akma_link *link, void *arg, akma_error *err)
+{
+    const signing *job = arg;
+    akma_buf m1 = {0}, m3 = {0}, reply = {0};
+    akma_2pos_signer *signer = NULL;
+    akma_status status = akma_2pos_signer_new(&signer, &job->enrolment, err);
+
+    if (status == AKMA_OK)
+        status = akma_2pos_signer_start(signer, &m1, job->key, job->digest, err);
+    if (status == AKMA_OK)
+        status = akma_cosigner_send(link, &reply, &m1, err);
+    if (status == AKMA_OK)
+        status = distrust(akma_2pos_signer_reveal(signer, &m3, akma_buf_bytes(&reply), err), err);
+    if (status == AKMA_OK)
+        status = akma_cosigner_send(link, &reply, &m3, err);
+    if (status == AKMA_OK)
+        status = distrust(
+            akma_2pos_signer_finish(signer, job->signature, akma_buf_bytes(&reply), err), err);
+    akma_2pos_signer_free(signer);
+    akma_buf_free(&m1);
+    akma_buf_free(&m3);
+    akma_buf_free(&reply);
+    return status;
+}
+
+akma_status akma_2pos_sign_for_provider(const char *ue_config, const akma_2pos_key *key,
+                                        akma_bytes digest, akma_buf *signature, akma_error *err)
+{
+    signing job = {.key = key, .digest = digest, .signature = signature};
+    akma_device device = {0};
+    akma_status status = akma_ue_load(&device.ue, ue_config, err);
+
+    if (status == AKMA_OK)
+        status = akma_device_enrolment(&device, &job.enrolment, err);
+    if (status == AKMA_OK)
+        status = akma_cosigner_talk(&device, converse, &job, err);
+    akma_2pos_enrolment_clear(&job.enrolment);
+    akma_ue_free(device.ue);
+    return status;
+}

@@ -1,0 +1,164 @@
+#include "tls-profiles/twopos/talk.h"
+
+#include <stdio.h>
+
+#include <openssl/crypto.h>
+
+#include "core/twopos/message.h"
+#include "core/twopos/sizes.h"
+#include "tls-profiles/device/attach.h"
+#include "tls-profiles/device/exchange.h"
+#include "tls-profiles/twopos/channel.h"
+
+/* Another process may replace the context just after this one has. */
+#define MAX_ATTACHES 3
+/* The first device to ask waits while the co-signer searches for its primes. */
+#define ENROLMENT_WAIT_MS (5 * 60 * 1000)
+/* Signatures queue for its threads. A dead co-signer shows sooner, in the handshake. */
+#define SIGNATURE_WAIT_MS 30000
+
+typedef struct {
+    const akma_device *device;
+    akma_conversation *conversation;
+    void *arg;
+    akma_link_settings settings;
+    akma_ue_key key;
+    akma_buf identity;
+} talk;
+
+akma_status akma_cosigner_send(akma_link *link, akma_buf *reply, const akma_buf *message,
+                               akma_error *err)
+{
+    bool enrols = message->len > 0 && message->data[0] <= AKMA_2POS_ENROL;
+    const akma_call call = {.method = "POST",
+                            .target = AKMA_COSIGNER_PATH,
+                            .content_type = AKMA_COSIGNER_CONTENT_TYPE,
+                            .body = akma_buf_bytes(message),
+                            .max_reply_len = AKMA_2POS_MESSAGE_MAX_LEN,
+                            .timeout_ms = enrols ? ENROLMENT_WAIT_MS : SIGNATURE_WAIT_MS};
+    akma_response response = {0};
+    akma_status status = akma_link_call(link, &call, &response, err);
+
+    if (status == AKMA_OK && response.status != 200) {
+        status = akma_http_refusal(&response, "the co-signer", err);
+        if (response.status == AKMA_COSIGNER_STALE)
+            status = err->status = AKMA_E_EXPIRED;
+    }
+    if (status == AKMA_OK) {
+        akma_buf_free(reply);
+        *reply = response.body;
+        response.body = (akma_buf){0};
+    }
+    akma_response_free(&response);
+    return status;
+}
+
+/* Sets the co-signer's name, and the identity and key of the newest context. */
+static akma_status derive_key(talk *t, akma_error *err)
+{
+    char name[AKMA_FQDN_SIZE];
+    akma_ue_context context;
+    akma_status status = akma_device_context(t->device, &context, err);
+
+    if (status == AKMA_OK) {
+        const char *realm = strrchr(context.a_kid, '@');
+
+        snprintf(name, sizeof name, AKMA_COSIGNER_HOST_PREFIX "%s", realm != NULL ? realm + 1 : "");
+        status =
+            akma_ue_derive(t->device->ue, &t->key, &(akma_ue_target){name, AKMA_MODE_AKMA, NULL},
+                           AKMA_UA_ID_COSIGNER, err);
+    }
+    OPENSSL_cleanse(&context, sizeof context);
+    akma_buf_free(&t->identity);
+    akma_put_format(&t->identity, AKMA_PSK_PREFIX "%s", t->key.a_kid);
+    return status;
+}
+
+static akma_status talk_to(talk *t, const akma_url *url, akma_error *err)
+{
+    akma_fixed_psk psk = {akma_buf_bytes(&t->identity), t->key.key};
+    akma_psk_offer offer = akma_psk_offer_fixed(&psk);
+    akma_link_settings settings = t->settings;
+    akma_link *link = NULL;
+    akma_status status;
+
+    settings.url = *url;
+    settings.connect = url->address;
+    settings.offer = &offer;
+    snprintf(settings.url.address.host, sizeof settings.url.address.host, "%s", t->key.af_id.fqdn);
+    status = akma_link_open(&link, t->device, &settings, err);
+    if (status == AKMA_OK)
+        status = t->conversation(link, t->arg, err);
+    else
+        akma_error_set(err, status, "cannot reach the co-signer at %s: %s", url->authority,
+                       err->text);
+    akma_link_close(link);
+    OPENSSL_cleanse(&psk, sizeof psk);
+    return status;
+}
+
+static akma_status talk_to_any(talk *t, const akma_home_addresses *home, akma_error *err)
+{
+    akma_status status = AKMA_E_UNAVAILABLE;
+
+    for (size_t i = 0;
+         i < home->count && (status == AKMA_E_UNAVAILABLE || status == AKMA_E_TIMEOUT); i++)
+        status = talk_to(t, &home->urls[i], err);
+    return status;
+}
+
+static akma_status talk_until_fresh(talk *t, const akma_home_addresses *home, akma_error *err)
+{
+    for (int attaches = 0;; attaches++) {
+        akma_status status = derive_key(t, err);
+        akma_error why = {0};
+
+        if (status == AKMA_OK)
+            status = talk_to_any(t, home, err);
+        if ((status != AKMA_E_EXPIRED && status != AKMA_E_WRONG_KEY) || attaches == MAX_ATTACHES)
+            return status;
+        akma_narrate(t->device, "attaching again: %s", err->text);
+        if (akma_device_renew(t->device, t->key.a_kid, &why) != AKMA_OK)
+            return AKMA_FAIL(err, why.status,
+                             "the co-signer needs a new authentication by the SIM: %s", why.text);
+    }
+}
+
+akma_status akma_cosigner_talk(const akma_device *device, akma_conversation *conversation,
+                               void *arg, akma_error *err)
+{
+    talk t = {device, conversation, arg, .settings = {.kind = AKMA_LINK_OFFER}};
+    akma_home_addresses home = {0};
+    akma_error why = {0};
+    akma_status status = akma_home_addresses_read(&home, device->ue, &why);
+
+    t.settings.timeout_ms = home.timeout_ms;
+    if (status == AKMA_OK)
+        status = akma_device_ready(device, &why);
+    if (status == AKMA_OK)
+        status = talk_until_fresh(&t, &home, &why);
+    akma_home_addresses_free(&home);
+    akma_ue_key_free(&t.key);
+    akma_buf_free(&t.identity);
+    return status == AKMA_OK ? status : AKMA_FAIL(err, status, "%s", why.text);
+}
+
+typedef struct {
+    akma_buf *reply;
+    const akma_buf *message;
+} question;
+
+static akma_status ask(akma_link *link, void *arg, akma_error *err)
+{
+    const question *q = arg;
+
+    return akma_cosigner_send(link, q->reply, q->message, err);
+}
+
+akma_status akma_cosigner_ask(const akma_device *device, akma_buf *reply, const akma_buf *message,
+                              akma_error *err)
+{
+    if (message->status != AKMA_OK)
+        return AKMA_FAIL_PLAIN(err, message->status);
+    return akma_cosigner_talk(device, ask, &(question){reply, message}, err);
+}
