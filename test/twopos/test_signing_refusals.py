@@ -282,9 +282,9 @@ def test_an_m3_after_the_timeout(world):
     m1 = signing.m1()
     world.answer(m1, now_ms=5000)
     with refused("M3: too late"):
-        world.answer(signing.m3, now_ms=15001)
+        world.answer(signing.m3, now_ms=35001)
     world.answer(m1, now_ms=5000)
-    assert world.answer(signing.m3, now_ms=15000)[0] == M4
+    assert world.answer(signing.m3, now_ms=35000)[0] == M4
 
 
 def test_a_replayed_m1_gets_a_new_r2(world):
