@@ -212,6 +212,8 @@ static akma_status run_command(akma_args *args, char **argv, akma_error *err)
     for (size_t i = 0; (args->command = command_at(args, i)) != NULL; i++)
         if (strcmp(args->command->name, argv[0]) == 0)
             break;
+    if (args->command == NULL && argv[0][0] == '-')
+        return AKMA_FAIL(err, AKMA_E_USAGE, "a command must come before any option");
     if (args->command == NULL)
         return AKMA_FAIL(err, AKMA_E_USAGE, "unknown command '%.60s'", argv[0]);
 
@@ -247,7 +249,7 @@ int akma_cli_main(const char *program, const char *summary, const akma_cli *cons
         return EXIT_MISUSE;
     }
 
-    if (asks_for_help(argv[1]))
+    if (asks_for_help(argv[1]) || strcmp(argv[1], "help") == 0)
         print_commands(stdout, &args, summary);
     else if (strcmp(argv[1], "--version") == 0)
         printf("%s %s (%s)\n", program, AKMA_VERSION, OpenSSL_version(OPENSSL_VERSION));

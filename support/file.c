@@ -181,3 +181,17 @@ akma_status akma_path_beside(char out[PATH_MAX], const char *beside, const char 
         return system_failure(err, "find the folder of", beside);
     return akma_path(out, err, "%s/%.*s%s", working, folder_len, beside, path);
 }
+
+char *akma_path_quote(char out[PATH_MAX], const char *path)
+{
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-";
+    static const char escaped[] = "'\\''";
+    const char *quote = path[strspn(path, plain)] != '\0' ? "'" : "";
+    char *end = stpcpy(out, quote);
+
+    for (; *path != '\0' && end < out + PATH_MAX - sizeof escaped - 1; path++)
+        end = *path == '\'' ? stpcpy(end, escaped) : (char *)mempcpy(end, path, 1);
+    stpcpy(end, quote);
+    return out;
+}

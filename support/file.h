@@ -36,4 +36,8 @@ AKMA_MUST_CHECK akma_status akma_path(char out[PATH_MAX], akma_error *err, const
 AKMA_MUST_CHECK akma_status akma_path_beside(char out[PATH_MAX], const char *beside,
                                              const char *path, akma_error *err);
 
+/* Writes path as one word of a shell's command, for a message that a user may copy from, and
+ * returns out. One that does not fit is cut short. */
+char *akma_path_quote(char out[PATH_MAX], const char *path);
+
 #endif

@@ -1,5 +1,6 @@
 #include "tls-profiles/connection.h"
 
+#include "support/net/peer.h"
 #include <openssl/crypto.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -25,6 +26,9 @@ static akma_io explain(akma_handshake *handshake, akma_io io, const akma_error *
         return fail_with(err, &handshake->lookup.err);
     if (!handshake->key_used)
         return io == AKMA_IO_CLOSED ? io : fail_with(err, why);
+    /* No certificate would have done, so advice on names and CAs would mislead. */
+    if (akma_handshake_offers_psk(handshake) && strstr(detail, AKMA_PEER_REFUSED) != NULL)
+        detail = "it answered with a certificate";
     akma_error_set(err, AKMA_E_WRONG_KEY,
                    akma_handshake_offers_psk(handshake)
                        ? "the server did not accept the pre-shared key (%s)"

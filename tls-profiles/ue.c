@@ -172,12 +172,20 @@ static bool is_out_of_reach(akma_status st)
     return st == AKMA_E_IO || st == AKMA_E_NOT_FOUND;
 }
 
+akma_status akma_ue_must_attach(const akma_ue *ue, akma_status status, const char *cause,
+                                akma_error *err)
+{
+    char path[PATH_MAX];
+
+    return AKMA_FAIL(err, status, "%s; run: akma-ue attach -c %s", cause,
+                     akma_path_quote(path, ue->path));
+}
+
 static akma_status explain(const akma_ue *ue, const akma_error *why, akma_error *err)
 {
     if (why->status != AKMA_E_NOT_FOUND)
         return AKMA_FAIL(err, why->status, "%s", why->text);
-    return AKMA_FAIL(err, AKMA_E_NOT_FOUND,
-                     "the device has not attached; run: akma-ue attach -c %s", ue->path);
+    return akma_ue_must_attach(ue, AKMA_E_NOT_FOUND, "the device has not attached", err);
 }
 
 akma_status akma_ue_context_of(akma_ue *ue, akma_ue_context *context, akma_error *err)
@@ -253,9 +261,7 @@ static akma_status derive_k_af(akma_ue *ue, akma_ue_key *key, akma_error *err)
         return st;
     memcpy(key->a_kid, context.a_kid, sizeof key->a_kid);
     if (akma_ue_has_expired(&context))
-        st =
-            AKMA_FAIL(err, AKMA_E_EXPIRED,
-                      "the device's AKMA context has expired; run: akma-ue attach -c %s", ue->path);
+        st = akma_ue_must_attach(ue, AKMA_E_EXPIRED, "the device's AKMA context has expired", err);
     else if ((st = akma_derive_k_af(ue->provider, &key->key, &context.k_akma, &key->af_id)) !=
              AKMA_OK)
         akma_error_set(err, st, "cannot derive K_AF: %s", akma_status_text(st));

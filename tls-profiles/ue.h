@@ -52,6 +52,10 @@ bool akma_ue_has_expired(const akma_ue_context *context);
 AKMA_MUST_CHECK akma_status akma_ue_context_of(akma_ue *ue, akma_ue_context *context,
                                                akma_error *err);
 
+/* The error for a cause that an attach cures, with the command to run. */
+akma_status akma_ue_must_attach(const akma_ue *ue, akma_status status, const char *cause,
+                                akma_error *err);
+
 /* Replaces the context durably. The first call also makes K_UE, which outlasts every context. */
 AKMA_MUST_CHECK akma_status akma_ue_store(akma_ue *ue, const akma_ue_context *context,
                                           akma_error *err);

@@ -62,7 +62,7 @@ static const akma_option options[] = {
 
 static const akma_command commands[] = {
     {"attach", NULL,
-     "Authenticate to the home network, and print the new A-KID.\n"
+     "Authenticate to the home network, and print the new A-KID\n"
      "The keys of the last attach stop working.",
      options, 0, 0, run},
     {0},

@@ -75,7 +75,7 @@ static const akma_option options[] = {
 
 static const akma_command commands[] = {
     {"get", "URL",
-     "Send a request as this subscriber, and print the reply's body.\n"
+     "Send a request as this subscriber, and print the reply's body\n"
      "Attaches first if it must, and again if the service refuses the key.\n"
      "Exits with 1 if the reply's status is 400 or more.",
      options, 1, 1, run},

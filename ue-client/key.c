@@ -86,6 +86,9 @@ static akma_status run(const akma_args *args, akma_error *err)
         return AKMA_FAIL(err, AKMA_E_USAGE, "'%.80s': %s", target.fqdn,
                          st == AKMA_E_NOT_ASCII ? akma_status_text(st)
                                                 : "expected a host name, with no scheme or port");
+    if (akma_host_is_numeric(fqdn))
+        return AKMA_FAIL(err, AKMA_E_USAGE,
+                         "a key belongs to a service's name, not to its address");
     if (suite_text != NULL)
         st = read_suite(&suite, suite_text, err);
     if (st == AKMA_OK)
@@ -109,7 +112,7 @@ static const akma_option options[] = {
 
 static const akma_command commands[] = {
     {"key", "FQDN",
-     "Print one service's keys as JSON, for stock clients.\n"
+     "Print one service's keys as JSON, for stock clients\n"
      "The Digest password holds for one cipher suite. The PSK is for TLS 1.3, unless --suite\n"
      "names a PSK suite of TLS 1.2, such as CCAC.",
      options, 1, 1, run},

@@ -196,6 +196,9 @@ static akma_status build(builder *self, akma_error *err)
 static void print_summary(const builder *self, const char *folder)
 {
     const akma_lab *lab = &self->lab;
+    char quoted[PATH_MAX];
+
+    folder = akma_path_quote(quoted, folder);
     printf("Made a lab in %s with %zu AF%s and %" PRIu64 " subscriber%s. Next:\n", folder,
            lab->af_count, lab->af_count == 1 ? "" : "s", self->subscriber_count,
            self->subscriber_count == 1 ? "" : "s");

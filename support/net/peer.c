@@ -63,8 +63,7 @@ akma_status akma_peer_read_der(akma_stream *stream, OSSL_LIB_CTX *libctx, akma_b
 
 akma_status akma_peer_refuse(const char *fault, akma_error *err)
 {
-    return AKMA_FAIL(err, AKMA_E_TLS,
-                     "the peer's certificate does not verify: %s; check its name and the CA file",
+    return AKMA_FAIL(err, AKMA_E_TLS, AKMA_PEER_REFUSED ": %s; check its name and the CA file",
                      fault);
 }
 

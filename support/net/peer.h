@@ -17,6 +17,8 @@ void akma_peer_read(akma_stream *stream, const X509 *cert);
 AKMA_MUST_CHECK akma_status akma_peer_read_der(akma_stream *stream, OSSL_LIB_CTX *libctx,
                                                akma_bytes der, const char *host, akma_error *err);
 
+#define AKMA_PEER_REFUSED "the peer's certificate does not verify"
+
 /* Sets err for a certificate with this fault, and returns AKMA_E_TLS. */
 akma_status akma_peer_refuse(const char *fault, akma_error *err);
 

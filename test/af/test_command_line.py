@@ -23,6 +23,7 @@ def test_output_that_cannot_be_written_is_a_failure(program):
 @pytest.mark.parametrize("args, reason", [
     ([], "Usage:"),
     (["start"], "unknown command 'start'"),
+    (["-c", "a", "serve"], "a command must come before any option"),
     (["serve"], "--config FILE is required"),
     (["serve", "-c"], "--config needs a value"),
     (["serve", "-c", "a", "--config=b"], "--config is given twice"),

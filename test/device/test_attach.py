@@ -238,6 +238,12 @@ def test_k_ausf_gives_the_known_a_kids_with_no_network_and_no_sim_keys(device, s
     assert ".tid" in device.set({"a_kid.label": "tid"}).run("attach", "--kausf", "00" * 32).stdout
 
 
+def test_the_cure_for_a_missing_context_can_be_pasted_into_a_shell(device):
+    device.config = device.config.rename(device.config.with_name("it's $a b.yaml"))
+    cure = device.refusal("key", "localhost").split("run: ")[1]
+    assert run("sh", "-c", cure).stdout.strip() == a_kid(device)
+
+
 def test_state_is_private(device):
     device.run("attach")
     assert stat.S_IMODE(device.state.stat().st_mode) == 0o700

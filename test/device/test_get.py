@@ -161,7 +161,7 @@ def test_profile_2_never_settles_for_a_certificate(home, device, library, versio
     with home.start("openssl", "s_server", "-accept", f"127.0.0.1:{port}", "-www", "-cert", "cert.pem",
                     "-key", "key.pem", cwd=home.af_dir(), port=port, ready=None) as server:
         story = device.refusal(server, "--tls", library, "-v", *version)
-    assert ("Profile 2 on TLS 1.2" if version else "key") in story.splitlines()[-1] and "GET" not in story
+    assert ("Profile 2 on TLS 1.2" if version else "answered with a certificate") in story.splitlines()[-1] and "GET" not in story
 
 
 @LIBRARIES
@@ -205,6 +205,7 @@ def test_key_agrees_with_an_independent_derivation(device, suite, psk_id):
     (["get", "https://localhost:PORT/", "-d", "a", "--data-file", "b"], "not both"),
     (["get", "https://localhost:PORT/", "--profile", "1", "-H", "Authorization: a"], "use --profile 2"),
     (["key", "https://localhost"], "no scheme or port"),
+    (["key", "127.0.0.1"], "not to its address"),
     (["key", "bücher.example"], "xn--"),
     (["key", "localhost", "--suite", "TLS_AES_128_GCM_SHA256"], "four hex digits"),
 ], ids=str)

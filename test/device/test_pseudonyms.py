@@ -147,7 +147,7 @@ def test_stock_nginx_shows_the_pseudonym_of_stock_curl(home, af):
     ({"pe_akma": None}, [], "has no pe_akma section"),
     ({"pe_akma.public_key": "00" * 32}, [], "pe_akma"),
     ({"pe_akma.suite": 9}, [], "suite"),
-    ({"pe_akma.key_id": 99}, [], "does the service accept mode pe"),
+    ({"pe_akma.key_id": 99}, [], "accepts mode pe"),
     ({}, ["--tls12"], "256"),
 ], ids=str)
 def test_mode_pe_fails_rather_than_show_the_a_kid(device, af, settings, args, reason):

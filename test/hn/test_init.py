@@ -1,5 +1,7 @@
 """`akma-hn init`"""
 
+import shlex
+
 import pytest
 from cryptography import x509
 from harness import SUPI, Lab, run
@@ -106,3 +108,16 @@ def test_a_sim_of_another_network_keeps_its_own_realm(tmp_path):
         with Client(lab) as client:
             a_kid = device.attach(client, device.suci(mnc_len=3))["aKId"]
         assert a_kid.endswith("@5gc.mnc410.mcc310.3gppnetwork.org")
+
+
+def test_the_next_steps_quote_the_folder(tmp_path):
+    folder = tmp_path / "it's my $lab"
+    steps = run("akma-hn", "init", folder).stdout.splitlines()[1:]
+    assert shlex.split(steps[0]) == ["akma-hn", "serve", "-c", f"{folder}/hn.yaml"]
+
+
+def test_a_moved_lab_names_the_setting_to_correct(lab):
+    moved = lab.dir.rename(lab.tmp / "moved")
+    result = run("openssl", "list", "-providers", status=None,
+                 env={"OPENSSL_CONF": moved / "ue" / SUPI / "openssl.cnf"})
+    assert "correct ue_config in openssl.cnf" in result.stderr

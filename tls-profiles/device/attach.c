@@ -211,9 +211,8 @@ akma_status akma_device_context(const akma_device *device, akma_ue_context *cont
     if (st == AKMA_OK && akma_sim_load(&sim, device->ue, NULL) == AKMA_OK &&
         strcmp(sim.supi.text, context->supi.text) != 0) {
         OPENSSL_cleanse(context, sizeof *context);
-        st = AKMA_FAIL(err, AKMA_E_NOT_FOUND,
-                       "the stored context is another SIM's; run: akma-ue attach -c %s",
-                       akma_ue_settings_of(device->ue)->path);
+        st = akma_ue_must_attach(device->ue, AKMA_E_NOT_FOUND,
+                                 "the stored context is another SIM's", err);
     }
     OPENSSL_cleanse(&sim, sizeof sim);
     return st;

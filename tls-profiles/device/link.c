@@ -85,10 +85,10 @@ static akma_status connect_by_psk(akma_link *link, akma_error *err)
 
     if (st == AKMA_E_WRONG_KEY && renew(link, err) == AKMA_OK)
         st = akma_link_tls_connect(&link->channel, &link->offer, err);
-    if (st == AKMA_E_WRONG_KEY && link->psk.key.a_kid[0] != '\0' &&
-        link->psk.target.mode != AKMA_MODE_AKMA)
-        akma_error_set(err, st, "%s; does the service accept mode %s?", err->text,
-                       akma_mode_name(link->psk.target.mode));
+    if (st == AKMA_E_WRONG_KEY && link->psk.key.a_kid[0] != '\0')
+        akma_error_set(err, st,
+                       "%s; check that the service is %s, accepts mode %s and can reach its AAnF",
+                       err->text, name_of(link), akma_mode_name(link->psk.target.mode));
     if (st == AKMA_E_TLS && link->channel.settings.tls12)
         akma_error_set(err, st, "%s; does the service offer Profile 2 on TLS 1.2?", err->text);
     return st;

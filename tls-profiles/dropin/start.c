@@ -1,6 +1,7 @@
 #include <akma/tls.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "core/dropin.h"
 #include "support/log.h"
@@ -16,6 +17,10 @@ static akma_status start_role(akma_role_kind kind, const char *path, akma_error 
     akma_role *role = mine != NULL ? akma_role_load(kind, path) : NULL;
     akma_status status = AKMA_OK;
 
+    if (role != NULL && role->broken.status == AKMA_E_NOT_FOUND && access(path, F_OK) != 0)
+        akma_error_set(&role->broken, AKMA_E_NOT_FOUND,
+                       "%s; if it has moved, correct %s in openssl.cnf", role->broken.text,
+                       kind == AKMA_ROLE_UE ? "ue_config" : "af_config");
     if (role == NULL) {
         status = AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     } else if (atomic_compare_exchange_strong(&started[kind], &first, mine)) {

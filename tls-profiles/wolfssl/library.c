@@ -35,7 +35,8 @@ void akma_wolf_explain(int code, akma_error *err)
     const char *reason = wolfSSL_ERR_reason_error_string((unsigned long)code);
 
     if (code == ASN_NO_SIGNER_E || code == ASN_SELF_SIGNED_E || code == ASN_SIG_CONFIRM_E ||
-        code == ASN_AFTER_DATE_E || code == ASN_BEFORE_DATE_E || code == DOMAIN_NAME_MISMATCH)
+        code == ASN_AFTER_DATE_E || code == ASN_BEFORE_DATE_E || code == DOMAIN_NAME_MISMATCH ||
+        code == VERIFY_CERT_ERROR)
         akma_peer_refuse(reason, err);
     else if (code == BUFFER_ERROR || code == BUFFER_E)
         akma_error_set(err, AKMA_E_TLS,
