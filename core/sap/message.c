@@ -43,7 +43,12 @@ akma_status akma_sap_open(const akma_crypto *crypto, akma_buf *out, const akma_k
     if (!akma_read_bytes(&in, AKMA_SAP_SID_LEN, &claimed) ||
         !akma_bytes_equal(claimed, AKMA_BYTES(name, AKMA_SAP_SID_LEN)))
         return AKMA_E_BAD_MAC;
-    return apply(akma_unseal, crypto, out, key, number, name, AKMA_BYTES(in.next, in.left));
+
+    akma_status st =
+        apply(akma_unseal, crypto, out, key, number, name, AKMA_BYTES(in.next, in.left));
+    if (st != AKMA_OK)
+        akma_buf_free(out);
+    return st;
 }
 
 bool akma_sap_name_of(uint8_t name[AKMA_SAP_SID_LEN], akma_bytes message)

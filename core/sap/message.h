@@ -25,7 +25,7 @@
 AKMA_MUST_CHECK akma_status akma_sap_seal(const akma_crypto *crypto, akma_buf *out,
                                           const akma_key *key, uint8_t number,
                                           const uint8_t name[AKMA_SAP_SID_LEN], akma_bytes plain);
-/* AKMA_E_BAD_MAC for another key, number or name, or any change. */
+/* AKMA_E_BAD_MAC for another key, number or name, or any change; out then needs no freeing. */
 AKMA_MUST_CHECK akma_status akma_sap_open(const akma_crypto *crypto, akma_buf *out,
                                           const akma_key *key, uint8_t number,
                                           const uint8_t name[AKMA_SAP_SID_LEN], akma_bytes message);
