@@ -40,6 +40,7 @@ static akma_status locate(place *at, const akma_device *device, akma_error *err)
 static akma_status load(akma_2pos_enrolment *enrolment, const akma_device *device, const place *at,
                         akma_error *err)
 {
+    char path[PATH_MAX];
     akma_buf record = {0};
     akma_error why = {0};
     akma_status status = akma_file_read(&record, at->path, RECORD_MAX_LEN, err);
@@ -47,7 +48,7 @@ static akma_status load(akma_2pos_enrolment *enrolment, const akma_device *devic
     if (status == AKMA_E_NOT_FOUND)
         akma_error_set(err, status,
                        "this SIM is not enrolled for 2POS here; run: akma-ue account -c %s enrol",
-                       akma_ue_settings_of(device->ue)->path);
+                       akma_path_quote(path, akma_ue_settings_of(device->ue)->path));
     if (status == AKMA_OK) {
         status = akma_2pos_enrolment_load(enrolment, akma_ue_crypto(device->ue),
                                           akma_buf_bytes(&record), &why);

@@ -56,13 +56,14 @@ static akma_status prove(akma_link *link, const akma_account *account, const akm
 static akma_status log_in(akma_link **link, const akma_device *device, akma_link_settings *settings,
                           const akma_args *args, akma_error *err)
 {
+    char path[PATH_MAX];
     akma_account account;
     akma_status status = akma_account_find(&account, device, settings->url.address.host,
                                            akma_arg(args, "user-id"), err);
 
     if (status == AKMA_E_NOT_FOUND)
         akma_error_set(err, status, "no account at %s yet; run: akma-ue register -c %s https://%s/",
-                       account.fqdn, akma_ue_settings_of(device->ue)->path,
+                       account.fqdn, akma_path_quote(path, akma_ue_settings_of(device->ue)->path),
                        settings->url.authority);
     if (status == AKMA_OK)
         status = open_challenged(link, &account, settings, err);
