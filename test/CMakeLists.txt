@@ -16,6 +16,12 @@ if(AKMA_SANITIZE MATCHES "^(address|thread)")
     string(SUBSTRING ${AKMA_SANITIZE} 0 1 letter)
     execute_process(COMMAND ${CMAKE_C_COMPILER} -print-file-name=lib${letter}san.so
         OUTPUT_VARIABLE runtime OUTPUT_STRIP_TRAILING_WHITESPACE)
+    add_library(early_start MODULE harness/early_start.c)
+    target_compile_options(early_start PRIVATE -fno-sanitize=all)
+    target_link_options(early_start PRIVATE -fno-sanitize=all LINKER:-z,initfirst)
+    set_target_properties(early_start PROPERTIES
+        LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+    string(APPEND runtime ":${CMAKE_CURRENT_BINARY_DIR}/libearly_start.so")
 endif()
 configure_file(harness/build.json.in build.json)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from harness import BUILD, ROOT, SUPI, run
+from harness.build import SANITIZER_RUNTIME
 
 RECIPES = {
     "tour.sh": ['"profile":1', '"profile":2', f"Hello, CN={SUPI}"],
@@ -31,6 +32,8 @@ def prefix():
         folder.chmod(0o755)
         run("cmake", "--install", BUILD, "--prefix", folder)
         shutil.copytree(ROOT / "examples", folder / "examples")
+        if SANITIZER_RUNTIME:
+            shutil.copy(BUILD / "test" / "libearly_start.so", folder)
         yield folder
 
 
@@ -44,6 +47,8 @@ def test_from_the_build_tree(name):
 @pytest.mark.parametrize("name", RECIPES)
 @pytest.mark.parametrize("drop", USERS.values(), ids=USERS)
 def test_installed(prefix, name, drop):
-    output = run(*drop, prefix / "examples" / name, cwd=prefix, preload=True, timeout=120,
-                 env={"PATH": f"{prefix}/bin:/usr/bin:/bin", "HOME": prefix, "TMPDIR": "/tmp"}).stdout
+    env = {"PATH": f"{prefix}/bin:/usr/bin:/bin", "HOME": prefix, "TMPDIR": "/tmp",
+           "LD_PRELOAD": SANITIZER_RUNTIME.replace(str(BUILD / "test"), str(prefix))}
+    output = run(*drop, prefix / "examples" / name, cwd=prefix, env=env, preload=True,
+                 timeout=120).stdout
     assert all(text in output for text in RECIPES[name]), output
