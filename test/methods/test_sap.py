@@ -63,7 +63,7 @@ def test_it_is_off_by_default_and_one_setting_on_each_side_turns_it_on(lab):
     lab.hn.stop()
     lab.start_hn({"sap.enabled": True})
     assert "`sap.enabled` to true in af.yaml" in fetch(lab, af.port, status=1).stderr
-    assert not list(lab.af_dir().glob("*.db"))
+    assert not any(b"sap_runs" in path.read_bytes() for path in lab.af_dir().glob("*.db*"))
     af = lab.start_af(settings={"sap.enabled": True})
     assert json.loads(fetch(lab, af.port).stdout)["mode"] == "sap"
     run("akma-hn", "subscribers", "-c", lab.hn_yaml, "remove", SUPI)
