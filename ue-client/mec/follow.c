@@ -193,13 +193,14 @@ static bool wait_for_news(follower *self, akma_order *move)
 
 akma_status akma_follow(const akma_mobile *mobile, const akma_itinerary *plan, akma_error *err)
 {
-    follower self = {.mobile = mobile,
-                     .plan = plan,
-                     .stream = {&self.lock, &self.news, hear_items, &self},
-                     .orders = {&self.lock, &self.news, hear_order, &self},
-                     .lock = PTHREAD_MUTEX_INITIALIZER,
-                     .news = PTHREAD_COND_INITIALIZER,
-                     .events.last = plan->after};
+    follower self = {
+        .mobile = mobile,
+        .plan = plan,
+        .stream = {.lock = &self.lock, .news = &self.news, .hear = hear_items, .arg = &self},
+        .orders = {.lock = &self.lock, .news = &self.news, .hear = hear_order, .arg = &self},
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .news = PTHREAD_COND_INITIALIZER,
+        .events.last = plan->after};
     akma_order move;
     akma_status st = travel(&self, NULL, err);
     while (st == AKMA_OK && wait_for_news(&self, &move))
