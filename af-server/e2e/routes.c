@@ -48,16 +48,27 @@ bool akma_e2e_admit(void *service, akma_request *request)
     return true;
 }
 
+/* Cleared in place, since an attempt may still point to it. */
+static connection *start_over(akma_request *request)
+{
+    connection *state = akma_slot_get(request, &slot_key);
+
+    if (state != NULL)
+        return memset(state, 0, sizeof *state);
+    state = OPENSSL_zalloc(sizeof *state);
+    return state != NULL && akma_slot_set(request, &slot_key, state, free_connection) ? state
+                                                                                      : NULL;
+}
+
 /* A new challenge ends any earlier one, and any login. */
 static void challenge(akma_request *request, void *arg)
 {
     const akma_e2e_service *self = arg;
-    connection *fresh = OPENSSL_zalloc(sizeof *fresh);
+    connection *fresh = start_over(request);
     akma_error err = {0};
 
-    if (fresh == NULL || !akma_slot_set(request, &slot_key, fresh, free_connection) ||
-        akma_random(self->site->crypto, fresh->claim.challenge, AKMA_E2E_CHALLENGE_LEN) !=
-            AKMA_OK) {
+    if (fresh == NULL || akma_random(self->site->crypto, fresh->claim.challenge,
+                                     sizeof fresh->claim.challenge) != AKMA_OK) {
         akma_reply_problem(request, 500, NULL, "cannot make a challenge");
     } else if (akma_e2e_bind(&fresh->claim, request->stream, &err) != AKMA_OK) {
         akma_reply_problem(request, 403, "CHANNEL_NOT_ALLOWED", "%s", err.text);

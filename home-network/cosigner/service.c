@@ -61,6 +61,8 @@ static void work(void *arg, size_t thread)
     const akma_2pos_cosigner *cosigner;
     job *j = arg;
     akma_status status = akma_cosigner_keys_get(&j->service->keys, &cosigner, &j->err);
+    /* Time spent in our own queue does not count against the device. */
+    int64_t now_ms = j->session != NULL ? j->arrived_ms : akma_uptime_ms();
 
     (void)thread;
     if (status == AKMA_OK && j->session == NULL &&
@@ -68,7 +70,7 @@ static void work(void *arg, size_t thread)
         status = AKMA_FAIL_PLAIN(&j->err, AKMA_E_NO_MEMORY);
     j->asked = status == AKMA_OK;
     if (j->asked)
-        status = akma_2pos_answer(j->session, &j->reply, j->request->body, j->arrived_ms, &j->err);
+        status = akma_2pos_answer(j->session, &j->reply, j->request->body, now_ms, &j->err);
     j->err.status = status;
 }
 

@@ -1,9 +1,10 @@
 #!/usr/bin/python3
 """Takes each check of 2POS out in turn, and demands that a test then fails.
 
-    python3 test/twopos/mutate.py [WORD]      # WORD: only the checks whose names hold it
+    test/twopos/mutate.py [WORD [CMAKE-OPTION...]]
 
-It builds a copy of the tree and takes some minutes, so it is no part of the test run.
+With WORD, only the checks whose names hold it. It builds a copy of the tree and takes some
+minutes, so it is no part of the test run.
 """
 
 import os
@@ -12,6 +13,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -65,14 +67,14 @@ EDITS = [
 
 
 class Copy:
-    def __init__(self, folder):
+    def __init__(self, folder, options):
         self.tree = Path(folder)
         for name in subprocess.check_output(["git", "ls-files"], cwd=ROOT, text=True).splitlines():
             (self.tree / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, self.tree / name)
         self.edit(*SWITCH)
         self.edit(SWITCH[0], "#include <openssl/evp.h>", "#include <openssl/evp.h>\n#include <stdlib.h>")
-        subprocess.run(["cmake", "-B", "build", "-DCMAKE_BUILD_TYPE=None"], cwd=self.tree, check=True,
+        subprocess.run(["cmake", "-B", "build", *options], cwd=self.tree, check=True,
                        stdout=subprocess.DEVNULL)
 
     def edit(self, name, old, new):
@@ -87,7 +89,8 @@ class Copy:
                        cwd=self.tree, check=True, capture_output=True)
 
     def test(self, *args, **env):
-        env = {**os.environ, "AKMA_BUILD_DIR": str(self.tree / "build"), **env}
+        env = {**os.environ, "AKMA_BUILD_DIR": str(self.tree / "build"),
+               "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **env}
         return subprocess.run([sys.executable, "-m", "pytest", "-qx", *args], cwd=self.tree / "test",
                               env=env, capture_output=True, text=True)
 
@@ -115,15 +118,18 @@ def report(name, result):
     return noticed
 
 
-def main(word=""):
+def main(word="", *options):
     with tempfile.TemporaryDirectory(prefix="akma-mutate-") as folder:
-        copy, verdicts = Copy(folder), []
+        copy = Copy(folder, options)
         copy.build()
         chosen = [reason for reason in reasons() if word in reason]
         tests = tests_by_reason(copy) if chosen else {}
-        for reason in chosen:
-            result = copy.test(*tests[reason], AKMA_2POS_SKIP=reason) if reason in tests else None
-            verdicts.append(report(reason, result))
+
+        def without(reason):
+            return copy.test(*tests[reason], AKMA_2POS_SKIP=reason) if reason in tests else None
+
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            verdicts = list(map(report, chosen, pool.map(without, chosen)))
         for name, path, old, new, module, test in (edit for edit in EDITS if word in edit[0]):
             text = copy.edit(path, old, new)
             copy.build()

@@ -183,6 +183,11 @@ def test_any_instance_on_postgresql_signs_and_a_dead_one_is_passed_over(lab):
     edit_yaml(ue_yaml, {"home_network.url": lab.url})
 
 
+def test_a_home_network_without_the_section_does_not_cosign(lab):
+    lab.start_hn({"cosigner": None})
+    assert "a section `cosigner`" in sign(lab, lab.key_file, status=1).stderr
+
+
 @pytest.mark.parametrize("key, value", [("bits", 1024), ("trace_public_key", "02" + "ff" * 32),
                                         ("trace_public_key", None), ("max_age", 5)])
 def test_a_bad_setting_is_named(lab, key, value):

@@ -78,9 +78,10 @@ static akma_status enrol(akma_2pos_enrolment *enrolment, const akma_device *devi
 
     akma_put_uint(&ask, 1, AKMA_2POS_OFFER);
     status = akma_cosigner_ask(device, &reply, &ask, err);
-    if (status == AKMA_OK)
-        status = akma_2pos_enrol_start(enrolment, akma_ue_crypto(device->ue), &request,
-                                       at->supi.text, akma_buf_bytes(&reply), progress, err);
+    if (status == AKMA_OK && (status = akma_2pos_enrol_start(
+                                  enrolment, akma_ue_crypto(device->ue), &request, at->supi.text,
+                                  akma_buf_bytes(&reply), progress, err)) != AKMA_OK)
+        akma_error_set(err, status, "cannot enrol on the co-signer's offer (%s)", err->text);
     if (status == AKMA_OK && pinned != NULL &&
         memcmp(pinned, enrolment->share, sizeof enrolment->share) != 0)
         status = AKMA_FAIL(err, AKMA_E_WRONG_PEER,

@@ -15,7 +15,7 @@
 /* The first device to ask waits while the co-signer searches for its primes. */
 #define ENROLMENT_WAIT_MS (5 * 60 * 1000)
 /* Signatures queue for its threads. A dead co-signer shows sooner, in the handshake. */
-#define SIGNATURE_WAIT_MS 30000
+#define SIGNATURE_WAIT_MS 60000
 
 typedef struct {
     const akma_device *device;
@@ -115,8 +115,10 @@ static akma_status talk_until_fresh(talk *t, const akma_home_addresses *home, ak
 
         if (status == AKMA_OK)
             status = talk_to_any(t, home, err);
-        if ((status != AKMA_E_EXPIRED && status != AKMA_E_WRONG_KEY) || attaches == MAX_ATTACHES)
+        if (status != AKMA_E_EXPIRED && status != AKMA_E_WRONG_KEY)
             return status;
+        if (attaches == MAX_ATTACHES)
+            return AKMA_FAIL(err, status, "%s; does hn.yaml have a section `cosigner`?", err->text);
         akma_narrate(t->device, "attaching again: %s", err->text);
         if (akma_device_renew(t->device, t->key.a_kid, &why) != AKMA_OK)
             return AKMA_FAIL(err, why.status,
