@@ -33,13 +33,14 @@ def send(lab, server, name, head, flood=0):
 
 
 def stall(stack, lab, server, name):
-    """Clients that stop in the handshake and in the headers. Returns the second kind."""
-    for _ in range(100):
-        stack.enter_context(socket.create_connection(("127.0.0.1", server.port))).sendall(b"\x16\x03\x01\x3f\xff\x01")
+    """Sockets that stop in the handshake, and clients that stop in the headers."""
+    sockets = [stack.enter_context(socket.create_connection(("127.0.0.1", server.port), 60)) for _ in range(100)]
+    for peer in sockets:
+        peer.sendall(b"\x16\x03\x01\x3f\xff\x01")
     stalled = [stack.enter_context(CertificateConnection(server.port, lab.ca, name)) for _ in range(20)]
     for client in stalled:
         client.sock.sendall(b"GET / HTTP/1.1\r\nX: " + b"a" * 16000)
-    return stalled
+    return sockets, stalled
 
 
 def test_each_gets_a_clear_error_while_others_are_served(lab):
@@ -50,7 +51,7 @@ def test_each_gets_a_clear_error_while_others_are_served(lab):
     before = [cap_memory(server) for server, _ in servers]
 
     with contextlib.ExitStack() as stack:
-        stalled = [client for server, name in servers for client in stall(stack, lab, server, name)]
+        stalled = [stall(stack, lab, server, name) for server, name in servers]
 
         for server, name in servers:
             reply = send(lab, server, name, b"GET / HTTP/1.1\r\nX: ", flood=2 * CAP)
@@ -77,10 +78,11 @@ def test_each_gets_a_clear_error_while_others_are_served(lab):
         resource.prlimit(lab.hn.pid, resource.RLIMIT_FSIZE, unlimited)
         assert lab.attach() != a_kid
 
-        for client in stalled:
-            [reply] = replies(read_to_end(client.sock))
-            assert reply.status == 408 and "10 seconds" in detail(reply)
+        for sockets, clients in stalled:
+            assert all(read_to_end(peer) == b"" for peer in sockets)
+            for client in clients:
+                [reply] = replies(read_to_end(client.sock))
+                assert reply.status == 408 and "10 seconds" in detail(reply)
 
     for (server, _), kib in zip(servers, before):
-        server.wait_for("handshake took too long")
         assert SANITIZE or (resident_kib(server, peak=True) - kib) * 1024 < CAP / 2

@@ -233,7 +233,7 @@ akma_wolf_stream *akma_wolf_stream_new(WOLFSSL_CTX *ctx, int fd, const char *hos
         .shutdown = wolf_shutdown,
         .free = wolf_free,
     };
-    akma_wolf_stream *self = malloc(sizeof *self);
+    akma_wolf_stream *self = malloc(sizeof *self + (host != NULL ? AKMA_HOST_SIZE : 1));
 
     if (self == NULL)
         return NULL;
@@ -241,6 +241,7 @@ akma_wolf_stream *akma_wolf_stream_new(WOLFSSL_CTX *ctx, int fd, const char *hos
                                .ssl = wolfSSL_new(ctx),
                                .handshake = handshake,
                                .libctx = libctx};
+    self->host[0] = '\0';
     if (self->ssl == NULL || (host != NULL && !expect_host(self, host))) {
         wolf_free(&self->stream);
         return NULL;

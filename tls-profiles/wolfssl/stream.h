@@ -13,11 +13,11 @@ typedef struct {
     akma_handshake *handshake;
     akma_wolf_keys keys;
     OSSL_LIB_CTX *libctx;
-    char host[AKMA_HOST_SIZE]; /* the server's name or address; empty on a server */
-    akma_queue out;            /* records that the socket has not taken yet */
-    size_t accepted;           /* how much of the write in progress they hold */
+    akma_queue out;  /* records that the socket has not taken yet */
+    size_t accepted; /* how much of the write in progress they hold */
     int socket_error;
     bool negotiated;
+    char host[]; /* the server's name or address; empty on a server */
 } akma_wolf_stream;
 
 /* A stream on ctx that reads and writes fd. host is NULL for a server. NULL on failure. */
