@@ -342,12 +342,13 @@ def test_cached_subscribers_go_on_while_the_aanf_hangs_and_the_rest_recover():
         for supi in lab.supis:
             lab.attach(supi)
         cached, other = (dropin(lab.ue_dir(supi)) for supi in lab.supis)
-        server = start_akma_nginx(lab, dropin(lab.af_dir(), {"aanf.timeout_ms": 400}))
+        server = start_akma_nginx(lab)
         wait_until(lambda: curl(server.port, env=cached) == WELCOME)
         lab.hn.signal(signal.SIGSTOP)
         wait_until(lambda: "refused the AKMA key" in curl(server.port, env=other) and
                    "is not asked yet" in server.log)
         assert curl(server.port, env=cached) == WELCOME
         lab.hn.kill()
+        wait_until(lambda: curl(server.port, env=other) and "cannot connect" in server.log)
         lab.start_hn()
         wait_until(lambda: "SUCCESS" in curl(server.port, env=other))
