@@ -165,7 +165,7 @@ static void on_new_context(void *ctx, void *unused, CRYPTO_EX_DATA *data, int in
             return;
     }
     akma_log(AKMA_LOG_ERROR, "cannot add AKMA to a TLS context, which will refuse every peer");
-    SSL_CTX_set_options(ctx, SSL_OP_NO_SSL_MASK | SSL_OP_NO_DTLS_MASK);
+    SSL_CTX_set_options(ctx, SSL_OP_NO_SSL_MASK);
 }
 
 static void on_free_context(void *ctx, void *role, CRYPTO_EX_DATA *data, int index, long argl,
