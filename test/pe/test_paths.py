@@ -35,7 +35,12 @@ def test_an_independent_device_gets_one_pseudonym_by_both_profiles(home, af, sui
     envelope, key = device.conceal(operator, t)
     values = {"psk_identity": f"3GPP-AKMA;{concealed_id(envelope)}", "psk": key.hex()}
     with PskConnection(af.port, values) as connection:
-        assert json.loads(connection.call().text) == {**first, "profile": 2}
+        if suite == 3 and "wolfssl" in af.command:
+            with pytest.raises(ConnectionError):
+                connection.call()
+            af.wait_for("1536 octets that wolfSSL carries")
+        else:
+            assert json.loads(connection.call().text) == {**first, "profile": 2}
     assert device.supi[5:] not in af.log
 
 
