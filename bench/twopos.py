@@ -21,14 +21,18 @@ def measure(bits: int, rounds: int, env: dict[str, str]) -> tuple[list[float], l
     return once, each
 
 
+def medians(rows: list[list[float]]) -> list[float]:
+    return [statistics.median(column) for column in zip(*rows)]
+
+
 def in_units(rounds: list[list[float]]) -> dict[str, float]:
-    ratios = [(online / unit, (ahead + online) / unit, cosigner / unit)
+    ratios = [[online / unit, (ahead + online) / unit, cosigner / unit]
               for unit, ahead, online, cosigner, _ in rounds]
-    return dict(zip(TARGETS, map(statistics.median, zip(*ratios))))
+    return dict(zip(TARGETS, medians(ratios)))
 
 
 def describe(report: Report, bits: int, once: list[float], rounds: list[list[float]]) -> None:
-    _, ahead, online, cosigner, size = map(statistics.median, zip(*rounds))
+    _, ahead, online, cosigner, size = medians(rounds)
     report.figure(f"{bits} bits: signature, device", (ahead + online) * 1000, "ms")
     report.figure(f"{bits} bits: signature, co-signer", cosigner * 1000, "ms")
     report.figure(f"{bits} bits: signature, messages", size, "bytes")
