@@ -133,6 +133,9 @@ static akma_io tls_handshake(akma_stream *stream, akma_error *err)
 
     if (tls->finish != NULL)
         st = tls->finish(tls, st, err);
+    /* Idle connections hold no buffers. Any sooner, and each record of the handshake would cost the
+     * wiping of one. */
+    SSL_set_mode(tls->ssl, SSL_MODE_RELEASE_BUFFERS);
     stream->established = io == AKMA_IO_OK && st == AKMA_OK;
     return stream->established ? AKMA_IO_OK : AKMA_IO_ERROR;
 }
