@@ -22,8 +22,9 @@ add_link_options(LINKER:--as-needed,--gc-sections,-z,relro,-z,now)
 include_directories(${PROJECT_SOURCE_DIR})
 
 if(AKMA_SANITIZE)
+    # Line numbers are all that a report needs, and the build takes half as long.
     add_compile_options(-fsanitize=${AKMA_SANITIZE} -fno-sanitize-recover=all
-        -fno-omit-frame-pointer)
+        -fno-omit-frame-pointer $<$<NOT:$<CONFIG:Debug>>:-O1$<SEMICOLON>-g1>)
     add_link_options(-fsanitize=${AKMA_SANITIZE})
 elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
     add_compile_options(-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2)
