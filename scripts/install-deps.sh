@@ -7,7 +7,7 @@ set -eu
 build="build-essential cmake ninja-build pkg-config libssl-dev libwolfssl-dev libgmp-dev
     libevent-dev libnghttp2-dev libhttp-parser-dev libjansson-dev libyaml-dev libsqlite3-dev
     libpq-dev libcsv-dev file"
-demo="$build curl nginx openssl"
+demo="$build ca-certificates curl nginx openssl"
 test="$demo libcmocka-dev python3-pytest python3-yaml python3-requests python3-jsonschema
     python3-cryptography python3-gmpy2 python3-ecdsa
     python3-h2 python3-prometheus-client libosmocore-utils gnutls-bin nghttp2-client haproxy mosquitto
