@@ -7,7 +7,7 @@ scripts/install-deps.sh test
 scripts/build.sh -DAKMA_BUILD_TESTS=ON >/dev/null
 if [ $# -eq 0 ]; then
     # shellcheck disable=SC2046 # one name a word
-    set -- $(grep -l '^if __name__' bench/*.py | xargs basename -s .py)
+    set -- $(grep -l '^from report import' bench/*.py | xargs basename -s .py)
 fi
 status=0
 for name; do

@@ -15,6 +15,10 @@ from .process import Result, Server, free_port, run
 
 SUPI = "imsi-001010000000001"
 
+# The leak check doubles the cost of a sanitized command. Steps that only set a test up go without
+# it; the tests of those commands have it.
+SET_UP = {"LSAN_OPTIONS": "detect_leaks=0"}
+
 
 def edit_yaml(path: Path, changes: Mapping[str, Any], to: Path | None = None) -> Path:
     """Sets each dotted key, or removes it for None. Writes the result to `to`, or back."""
@@ -52,7 +56,8 @@ class Lab:
             rows = [f"{supi},{n + 1:032x},{n + 1001:032x}\n" for n, supi in enumerate(self.supis)]
             (self.tmp / "subscribers.csv").write_text("supi,k,opc\n" + "".join(rows))
             options += ("--subscribers", self.tmp / "subscribers.csv")
-        run("akma-hn", "init", self.dir, "--port", self.port, *[f"--af={af}" for af in afs], *options)
+        run("akma-hn", "init", self.dir, "--port", self.port, *[f"--af={af}" for af in afs], *options,
+            env=SET_UP)
 
     def af_dir(self, fqdn: str = "localhost") -> Path:
         return self.dir / "af" / fqdn
@@ -86,10 +91,11 @@ class Lab:
 
     def attach(self, supi: str = SUPI) -> str:
         """Returns the new A-KID."""
-        return self.ue("attach", supi=supi).stdout.strip()
+        return self.ue("attach", supi=supi, env=SET_UP).stdout.strip()
 
     def key(self, *args: object, fqdn: str = "localhost", supi: str = SUPI) -> dict[str, str]:
-        values: dict[str, str] = json.loads(self.ue("key", fqdn, *args, supi=supi).stdout)
+        values: dict[str, str]
+        values = json.loads(self.ue("key", fqdn, *args, supi=supi, env=SET_UP).stdout)
         return values
 
     def get(self, server: Server, *args: object, path: str = "/whoami", fqdn: str = "localhost",
