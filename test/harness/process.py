@@ -88,8 +88,15 @@ def run(*args: object, input: str = "", env: Mapping[str, object] | None = None,
         preload: bool | None = None) -> Result:
     """Runs a command, which must exit with status unless that is None."""
     command, full_env = _prepare(args, env, preload)
-    result = subprocess.run(command, input=input, env=full_env, timeout=timeout, cwd=cwd,
-                            capture_output=True, text=True, errors="surrogateescape")
+    with subprocess.Popen(command, env=full_env, cwd=cwd, text=True, errors="surrogateescape",
+                          stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+                          process_group=0) as process:
+        try:
+            stdout, stderr = process.communicate(input, timeout)
+        except BaseException:
+            os.killpg(process.pid, signal.SIGKILL)  # A script's servers too.
+            raise
+    result = subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
     _check_sound(command, result.returncode, result.stderr)
     assert status is None or result.returncode == status, \
         f"{command} exited with {result.returncode}:\n{result.stdout[-2000:]}{result.stderr[-4000:]}"
