@@ -48,9 +48,10 @@ typedef struct {
     akma_batch batch;
     akma_buf sealed;
     uint64_t count;
-} import;
+} importer;
 
-static akma_status tag_of(const import *job, akma_value *tag, const akma_bytes *parts, size_t count)
+static akma_status tag_of(const importer *job, akma_value *tag, const akma_bytes *parts,
+                          size_t count)
 {
     uint8_t mac[AKMA_SHA256_LEN];
     akma_reader in = akma_reader_of(AKMA_ARRAY(mac));
@@ -64,7 +65,7 @@ static akma_status tag_of(const import *job, akma_value *tag, const akma_bytes *
 
 static akma_status stage(const akma_record *record, void *arg, akma_error *err)
 {
-    import *job = arg;
+    importer *job = arg;
     const akma_subscriber *who = &record->subscriber;
     akma_bytes supi = akma_text(who->supi.text);
     akma_bytes keys = AKMA_BYTES(&who->keys, sizeof who->keys);
@@ -95,7 +96,7 @@ static akma_status stage(const akma_record *record, void *arg, akma_error *err)
 
 static akma_status refuse_conflict(const akma_row *lines, void *arg, akma_error *err)
 {
-    const import *job = arg;
+    const importer *job = arg;
     return AKMA_FAIL(err, AKMA_E_MALFORMED,
                      "%s: line %" PRId64 ": a duplicate of the subscriber on line %" PRId64
                      ", with conflicting values; keep one of them",
@@ -112,7 +113,7 @@ static akma_status merge(akma_store *held, void *arg, akma_error *err)
 
 static akma_status load(akma_store *held, void *arg, akma_error *err)
 {
-    import *job = arg;
+    importer *job = arg;
     uint64_t repeats = 0;
     job->batch = (akma_batch){.store = held, .table = "incoming"};
     akma_status st = akma_store_script(held, STAGE, err);
@@ -133,7 +134,7 @@ static akma_status load(akma_store *held, void *arg, akma_error *err)
 akma_status akma_udm_import(const akma_hn *hn, uint64_t *count, const char *name,
                             akma_import_source *source, void *arg, akma_error *err)
 {
-import job = {.hn = hn, .name = name, .source = source, .arg = arg };
+    importer job = {.hn = hn, .name = name, .source = source, .arg = arg};
     akma_status st = akma_store_secret(hn->store, "subscribers.keys_tag", &job.tag_key, err);
     if (st == AKMA_OK)
         st = akma_store_session(hn->store, load, &job, err);
