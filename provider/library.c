@@ -9,6 +9,7 @@
 #include <openssl/conf.h>
 #include <openssl/core_names.h>
 #include <openssl/crypto.h>
+#include <openssl/provider.h>
 
 #include "core/dropin.h"
 
@@ -72,6 +73,26 @@ static bool make_absolute(char out[PATH_MAX], const char *path)
            snprintf(out, PATH_MAX, "%s%s%s", folder, path[0] == '/' ? "" : "/", path) < PATH_MAX;
 }
 
+static int note_provider(OSSL_PROVIDER *provider, void *found)
+{
+    (void)provider;
+    *(bool *)found = true;
+    return 1;
+}
+
+/* `-provider akma` ends the implicit loading of default, which leaves TLS with no cipher. So load
+ * it, unless the host has chosen already, or a configuration file is naming the providers. */
+static void keep_implicit_default(const akma_prov *prov)
+{
+    /* Never unloaded: OpenSSL may tear us down after its own locks are gone. */
+    static _Atomic(OSSL_PROVIDER *) kept;
+    bool found = false;
+
+    if (kept == NULL && akma_prov_setting(prov, "activate") == NULL &&
+        OSSL_PROVIDER_do_all(NULL, note_provider, &found) && !found)
+        kept = OSSL_PROVIDER_load(NULL, "default");
+}
+
 int akma_prov_start_dropin(akma_prov *prov)
 {
     char ue_room[PATH_MAX], af_room[PATH_MAX];
@@ -86,6 +107,7 @@ int akma_prov_start_dropin(akma_prov *prov)
     /* A 2POS key reads it at each signature, when the host may be in another folder. */
     if (ue != NULL && !make_absolute(prov->ue_config, ue))
         return AKMA_RAISE(prov, AKMA_E_CONFIG, "cannot make %.200s an absolute path", ue);
+    keep_implicit_default(prov);
     *(void **)&start = akma_prov_library_symbol(prov, AKMA_DROPIN_STARTER);
     if (start == NULL)
         return 0;

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from harness import ROOT, SUPI, Lab, free_port, run, wait_until
+from harness import MODULES, ROOT, SUPI, Lab, free_port, run, wait_until
 from harness.stock import (curl, dropin, nginx_server, s_client, start_akma_nginx, start_nginx,
                            start_s_server)
 
@@ -211,13 +211,29 @@ def test_a_listener_with_psks_of_its_own_admits_no_subscriber(attached):
     wait_until(lambda: re.search("does not admit AKMA subscribers|no shared cipher", broker.log))
 
 
-def test_a_server_that_asks_for_no_certificate_gets_the_key_and_no_stand_in(attached):
-    server = start_s_server(attached, "-provider", "default", "-provider", "akma", certificate=False,
+@pytest.mark.parametrize("providers", ["default akma", "akma"])
+def test_a_server_that_asks_for_no_certificate_gets_the_key_and_no_stand_in(attached, providers):
+    flags = [word for name in providers.split() for word in ("-provider", name)]
+    server = start_s_server(attached, *flags, certificate=False,
                             env={"AKMA_AF_CONFIG": attached.af_dir() / "af.yaml", "AKMA_LOG": "debug"})
-    output = s_client(server.port, "-provider", "default", "-provider", "akma",
-                      env={"AKMA_UE_CONFIG": attached.ue_dir() / "ue.yaml"})
+    output = s_client(server.port, *flags, env={"AKMA_UE_CONFIG": attached.ue_dir() / "ue.yaml"})
     assert "no client certificate available" in output
     server.wait_for(f"authenticated {SUPI} (mode akma)")
+
+
+def test_default_is_not_added_to_providers_that_the_host_chose(attached):
+    config = attached.tmp / "only-akma.cnf"
+    config.write_text("openssl_conf = init\n[init]\nproviders = providers\n[providers]\nakma = akma\n"
+                      f"[akma]\nmodule = {MODULES / 'akma.so'}\nactivate = 1\n")
+
+    def listed(*flags, config="/dev/null"):
+        env = {"AKMA_AF_CONFIG": attached.af_dir() / "af.yaml", "OPENSSL_CONF": config}
+        listing = run("openssl", "list", "-providers", *flags, env=env).stdout
+        return set(re.findall(r"^  (\w+)$", listing, re.MULTILINE))
+
+    assert listed("-provider", "akma") == {"akma", "default"}
+    assert listed("-provider", "base", "-provider", "akma") == {"akma", "base"}
+    assert listed(config=config) == {"akma"}
 
 
 def test_require_akma_overrides_the_host(attached, key):
