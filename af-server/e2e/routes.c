@@ -117,12 +117,14 @@ static void refuse(const attempt *a)
     akma_status status = a->err.status;
 
     if (status == AKMA_E_STORE || status == AKMA_E_UNAVAILABLE || status == AKMA_E_CRYPTO) {
-        akma_log(AKMA_LOG_ERROR, "e2e: %s", a->err.text);
+        if (akma_request_may_log(a->request))
+            akma_log(AKMA_LOG_ERROR, "e2e: %s", a->err.text);
         akma_reply_problem(a->request, 503, NULL, "accounts are not available; try again");
     } else if (status == AKMA_E_EXISTS) {
         akma_reply_problem(a->request, 409, "ACCOUNT_EXISTS", "that account id is taken");
     } else {
-        akma_log(AKMA_LOG_INFO, "e2e: refused %s: %s", a->request->peer, a->err.text);
+        if (akma_request_may_log(a->request))
+            akma_log(AKMA_LOG_INFO, "e2e: refused %s: %s", a->request->peer, a->err.text);
         /* A login does not tell whether the account exists. */
         akma_reply_problem(a->request, 403, "AUTHENTICATION_REJECTED", "%s",
                            a->purpose == AKMA_E2E_LOGIN ? "unknown account, or wrong signature"

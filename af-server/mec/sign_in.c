@@ -123,7 +123,7 @@ static bool submit(job *self, const json_t *body)
     if (read_device(&self->login, akma_visitor_of(request), &self->err) != AKMA_OK ||
         read_body(self, body, &self->err) != AKMA_OK || self->option == CONFIRM)
         return false;
-    if (self->option == MAC_FAILURE)
+    if (self->option == MAC_FAILURE && akma_request_may_log(request))
         akma_log(AKMA_LOG_WARN, "a device at %s reports a MAC failure", request->peer);
     akma_pool *pool = self->option <= ADD_DEVICE ? server->account_pool : server->key_pool;
     if ((self->option != SIGN_UP || akma_rate_take(&server->signups, akma_uptime_us())) &&

@@ -62,6 +62,10 @@ void akma_request_collect(akma_request *request, size_t max_len, akma_handler *h
  * request has been answered: 400 with cause INVALID_MSG_FORMAT, or 413. */
 json_t *akma_request_json(akma_request *request);
 
+/* Whether to log a line that a client can cause at will. The whole server shares one allowance,
+ * which does not apply at debug level. */
+bool akma_request_may_log(akma_request *request);
+
 /* State that lives as long as the request's connection, under the address of any constant.
  * Setting releases the former value; NULL just clears. Without memory, setting releases value and
  * returns false. */

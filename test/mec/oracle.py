@@ -129,6 +129,7 @@ def post(lab, server, path, body, folder=None):
     if folder:
         context.load_cert_chain(folder / "cert.pem", folder / "key.pem")
     raw = socket.create_connection(("127.0.0.1", (lab.peer_ports if folder else lab.ports)[server]))
+    raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with Connection(context.wrap_socket(raw, server_hostname=server)) as connection:
         if isinstance(body, dict):
             return connection.call(V1 + path, "POST", json.dumps(body), {"Content-Type": "application/json"})

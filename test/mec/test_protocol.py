@@ -220,3 +220,14 @@ def test_an_expired_key_is_refused_and_its_connection_dropped(site):
     finally:
         site.serve(MAIN)
     assert site.session("connect", EDGE1)["session"] != place.session.hex()
+
+
+def test_a_stranger_cannot_fill_the_log_with_refused_requests(site):
+    site.servers[EDGE3].stop()
+    with site.start_af(fqdn=EDGE3, port=site.ports[EDGE3]) as edge:  # Not at debug level.
+        began = time.monotonic()
+        for _ in range(250):
+            assert refusal(post(site, EDGE3, "access", b"x")).startswith("403 SIGN_IN_AGAIN")
+        logged, seconds = edge.log.count(f"refused {V1}access"), time.monotonic() - began
+    site.serve(EDGE3)
+    assert 100 <= logged <= 101 + 10 * seconds

@@ -4,6 +4,7 @@ import base64
 import http.server
 import json
 import os
+import socket
 import ssl
 import threading
 import time
@@ -254,3 +255,12 @@ def test_tls_1_2_gets_no_challenge(lab):
     with Visitor(lab, lab.af, ssl.TLSVersion.TLSv1_2) as visitor:
         assert visitor.post(CHALLENGE, {}) == (403, "CHANNEL_NOT_ALLOWED")
         assert visitor.post(LOGIN, {}) == (403, "NO_CHALLENGE")
+
+
+def test_a_stranger_cannot_fill_the_log_with_refused_logins(lab):
+    with lab.start_af() as af, Visitor(lab, af) as visitor:
+        visitor.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        began = time.monotonic()
+        for _ in range(500):
+            assert visitor.log_in(visitor.claim(bytes(16), octets(G)), b"x") == REJECTED
+        assert 100 <= af.log.count("account: unknown") <= 101 + 10 * (time.monotonic() - began)

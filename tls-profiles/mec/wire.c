@@ -26,8 +26,9 @@ int akma_mec_put_refusal(akma_buf *body, akma_request *request, const akma_error
     size_t row = AKMA_COUNT(refusals) - 1;
     while (row > 0 && refusals[row].status != err->status)
         row--;
-    akma_log(row == 0 ? AKMA_LOG_WARN : AKMA_LOG_INFO, "refused %s from %s: %s", request->path,
-             request->peer, err->text);
+    if (akma_request_may_log(request))
+        akma_log(row == 0 ? AKMA_LOG_WARN : AKMA_LOG_INFO, "refused %s from %s: %s", request->path,
+                 request->peer, err->text);
     akma_reply_header(request, REFUSAL_HEADER, refusals[row].cause);
     json_t *problem = json_pack("{si ss so*}", "status", refusals[row].code, "cause",
                                 refusals[row].cause, "detail", json_string(err->text));

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "support/http/server/connection.h"
+#include "support/log.h"
 
 akma_status akma_listener_route(akma_listener *listener, const akma_route *routes, void *arg,
                                 akma_error *err)
@@ -99,4 +100,10 @@ json_t *akma_request_json(akma_request *request)
     else
         akma_reply_problem(request, 400, "INVALID_MSG_FORMAT", "%s", err.text);
     return NULL;
+}
+
+bool akma_request_may_log(akma_request *request)
+{
+    return akma_log_enabled(AKMA_LOG_DEBUG) ||
+           akma_server_may_log(akma_turn_of(request)->connection->listener->server);
 }
