@@ -5,13 +5,11 @@
 #include "af-server/visitor.h"
 #include "support/clock.h"
 #include "support/log.h"
-#include "support/rate.h"
 #include "tls-profiles/tls.h"
 
 struct akma_admission {
     akma_af *af;
     akma_profile1_server *digest;
-    akma_rate log_rate;
     akma_metric *admitted[2]; /* by profile */
     akma_metric *refused;
 };
@@ -44,8 +42,6 @@ akma_status akma_admission_new(akma_admission **admission, const akma_site *site
     if (self == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     self->af = site->af;
-    self->log_rate.interval_us = 100000;
-    self->log_rate.burst = 1000;
     self->admitted[0] =
         akma_metric_new(metrics, "akma_af_admitted_total{profile=\"1\"}", admitted_help);
     self->admitted[1] =
@@ -93,7 +89,7 @@ static void remember(const entry *self)
 static void note_refusal(const entry *self, const akma_error *why)
 {
     akma_metric_add(self->admission->refused, 1);
-    if (akma_rate_take(&self->admission->log_rate, akma_uptime_us()))
+    if (akma_request_may_log(self->request))
         akma_log(AKMA_LOG_INFO, "refused %s: %s", self->request->peer, why->text);
 }
 

@@ -112,7 +112,8 @@ static void answer(void *arg)
         akma_reply_json(self->request, 200,
                         json_pack("{so}", "message", akma_json_of_hex(akma_buf_bytes(&self->out))));
     } else if (is_our_fault(st)) {
-        akma_log(AKMA_LOG_ERROR, "SAP-AKA: %s", self->err.text);
+        if (akma_request_may_log(self->request))
+            akma_log(AKMA_LOG_ERROR, "SAP-AKA: %s", self->err.text);
         akma_reply_problem(self->request, 503, "SYSTEM_FAILURE", "try again later");
     } else {
         akma_reply_problem(self->request, 403, "AUTHENTICATION_REJECTED", "%s", self->err.text);

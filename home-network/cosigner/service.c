@@ -98,7 +98,8 @@ static void done(void *arg)
                            "refused; the home network's log says why. If it has changed its keys, "
                            "run `akma-ue account enrol`");
     } else {
-        akma_log(AKMA_LOG_ERROR, "co-signer: %s", j->err.text);
+        if (akma_request_may_log(j->request))
+            akma_log(AKMA_LOG_ERROR, "co-signer: %s", j->err.text);
         akma_reply_problem(j->request, 503, NULL, "the co-signer cannot load its keys");
     }
     free_job(j);
