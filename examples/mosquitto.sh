@@ -30,3 +30,7 @@ OPENSSL_CONF="$ue/openssl.cnf" mosquitto_sub "${broker[@]}" -t "$topic" -v -C 1 
 
 say "A client with another certificate of the lab, but no SIM"
 refused mosquitto_pub "${broker[@]}" --cert "$af/cert.pem" --key "$af/key.pem" -t "$topic" -m 0 -q 1
+# What the client prints depends on when the alert reaches it; the broker's log has the reason.
+kill "$pid"
+wait "$pid"
+grep -o 'certificate verify failed' "$tmp/$port.log"

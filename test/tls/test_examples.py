@@ -14,7 +14,7 @@ RECIPES = {
     "openssl.sh": [f"Subject: CN={SUPI}"],
     "nginx.sh": [f"Hello, CN={SUPI}", "error: 400"],
     "haproxy.sh": [f"Hello, {SUPI}", "curl: ("],
-    "mosquitto.sh": [f"devices/{SUPI}/temperature 21.5", "Error"],
+    "mosquitto.sh": [f"devices/{SUPI}/temperature 21.5", "certificate verify failed"],
     "curl.sh": [SUPI, '"pe"', '"anonymous"'],
     "python.sh": [f"Hello, {SUPI}"],
     "c-openssl.sh": [f"localhost says: Hello, {SUPI} (mode akma)"],
