@@ -16,7 +16,6 @@
 #include "core/provider_names.h"
 
 typedef enum {
-    GENERIC,
     K_AKMA,
     A_TID,
     K_AF,
@@ -28,9 +27,9 @@ typedef enum {
 } kdf_id;
 
 static const char *const kdf_names[KDF_COUNT] = {
-    [GENERIC] = AKMA_KDF_3GPP, [K_AKMA] = AKMA_KDF_K_AKMA,   [A_TID] = AKMA_KDF_A_TID,
-    [K_AF] = AKMA_KDF_K_AF,    [K_AFD] = AKMA_KDF_K_AFD,     [PE_K_AF] = AKMA_KDF_PE_K_AF,
-    [PE_T] = AKMA_KDF_PE_T,    [PE_H_ID] = AKMA_KDF_PE_H_ID,
+    [K_AKMA] = AKMA_KDF_K_AKMA,   [A_TID] = AKMA_KDF_A_TID,     [K_AF] = AKMA_KDF_K_AF,
+    [K_AFD] = AKMA_KDF_K_AFD,     [PE_K_AF] = AKMA_KDF_PE_K_AF, [PE_T] = AKMA_KDF_PE_T,
+    [PE_H_ID] = AKMA_KDF_PE_H_ID,
 };
 
 struct akma_provider {
@@ -167,22 +166,6 @@ static akma_status run(const akma_provider *provider, kdf_id id, akma_key *out,
     run((provider), (id), (out),                                                          \
         (const OSSL_PARAM[]){input(OSSL_KDF_PARAM_KEY, akma_key_bytes(key)), __VA_ARGS__, \
                              OSSL_PARAM_END})
-
-akma_status akma_derive(const akma_provider *provider, akma_key *out, akma_bytes key, uint8_t fc,
-                        const akma_bytes *params, size_t count)
-{
-    static const char *const names[] = {"p0", "p1", "p2", "p3", "p4", "p5", "p6", "p7"};
-    OSSL_PARAM list[2 + AKMA_COUNT(names) + 1] = {input(OSSL_KDF_PARAM_KEY, key),
-                                                  input(AKMA_PARAM_FC, AKMA_BYTES(&fc, 1))};
-
-    if (count > AKMA_COUNT(names)) {
-        OPENSSL_cleanse(out, sizeof *out);
-        return AKMA_E_TOO_LONG;
-    }
-    for (size_t i = 0; i < count; i++)
-        list[2 + i] = input(names[i], params[i]);
-    return run(provider, GENERIC, out, list);
-}
 
 akma_status akma_derive_k_akma(const akma_provider *provider, akma_key *k_akma,
                                const akma_key *k_ausf, const akma_supi *supi)

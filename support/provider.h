@@ -32,11 +32,6 @@ akma_status akma_provider_failure(akma_error *err);
 
 /* On failure the output of each derivation is all zero. It may be the input key. */
 
-/* TS 33.220 B.2, with at most eight parameters: pass them with AKMA_PARTS. */
-AKMA_MUST_CHECK akma_status akma_derive(const akma_provider *provider, akma_key *out,
-                                        akma_bytes key, uint8_t fc, const akma_bytes *params,
-                                        size_t count);
-
 /* TS 33.535 A.2 */
 AKMA_MUST_CHECK akma_status akma_derive_k_akma(const akma_provider *provider, akma_key *k_akma,
                                                const akma_key *k_ausf, const akma_supi *supi);

@@ -69,7 +69,6 @@ void akma_server_free(akma_server *server);
 AKMA_MUST_CHECK akma_status akma_server_listen(akma_server *server, akma_listener **listener,
                                                const akma_address *address,
                                                const akma_service *service, akma_error *err);
-uint16_t akma_listener_port(const akma_listener *listener);
 
 /* Adds a list of routes, which must outlive the server. Their handlers get arg. */
 AKMA_MUST_CHECK akma_status akma_listener_route(akma_listener *listener, const akma_route *routes,
@@ -80,11 +79,8 @@ akma_metrics *akma_server_metrics(akma_server *server);
 /* A pool that the server owns, and waits for when it drains. NULL on failure. */
 akma_pool *akma_server_pool(akma_server *server, size_t threads, size_t queue_len);
 
-/* Prints "listening on ADDRESS" to stdout and serves until SIGTERM, SIGINT or akma_server_stop.
+/* Prints "listening on ADDRESS" to stdout and serves until SIGTERM or SIGINT.
  * Then it accepts no more, and gives requests in progress drain_ms to finish. */
 AKMA_MUST_CHECK akma_status akma_server_run(akma_server *server, akma_error *err);
-
-/* From any thread. */
-void akma_server_stop(akma_server *server);
 
 #endif

@@ -141,11 +141,6 @@ akma_status akma_server_listen(akma_server *server, akma_listener **listener,
     return AKMA_OK;
 }
 
-uint16_t akma_listener_port(const akma_listener *listener)
-{
-    return listener->address.port;
-}
-
 void akma_listener_close(akma_listener *listener)
 {
     if (listener->acceptable != NULL)

@@ -82,11 +82,6 @@ static void on_stop(evutil_socket_t fd, short what, void *arg)
         event_base_loopbreak(server->base);
 }
 
-void akma_server_stop(akma_server *server)
-{
-    event_active(server->stop, 0, 0);
-}
-
 static void on_reload(evutil_socket_t fd, short what, void *arg)
 {
     akma_server *server = arg;
@@ -143,7 +138,6 @@ static bool make_loops(akma_server *server)
     if (server->workers == NULL || evthread_use_pthreads() != 0 ||
         (server->base = event_base_new()) == NULL)
         return false;
-    server->stop = event_new(server->base, -1, 0, on_stop, server);
     server->tick = event_new(server->base, -1, EV_PERSIST, on_tick, server);
     for (size_t i = 0; i < count; i++) {
         akma_worker *worker = &server->workers[i];
@@ -154,7 +148,7 @@ static bool make_loops(akma_server *server)
             (worker->orders = event_new(worker->loop.base, -1, 0, on_orders, worker)) == NULL)
             return false;
     }
-    return server->stop != NULL && server->tick != NULL;
+    return server->tick != NULL;
 }
 
 akma_status akma_server_new(akma_server **server, const akma_server_settings *settings,
@@ -316,7 +310,6 @@ void akma_server_free(akma_server *server)
     free(server->workers);
     for (size_t i = 0; i < AKMA_COUNT(server->signals); i++)
         free_event(server->signals[i]);
-    free_event(server->stop);
     free_event(server->tick);
     if (server->base != NULL)
         event_base_free(server->base);

@@ -50,7 +50,7 @@ struct akma_server {
     akma_server_settings settings;
     akma_server_hooks hooks;
     struct event_base *base;
-    struct event *stop, *tick, *signals[3];
+    struct event *tick, *signals[3];
     _Atomic akma_phase phase;
     int64_t phase_ends;
     STAILQ_HEAD(, akma_listener) listeners;
