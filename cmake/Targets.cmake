@@ -55,3 +55,21 @@ function(akma_program name)
     add_dependencies(${name} akma_provider)
     install(TARGETS ${name})
 endfunction()
+
+# akma_link_private_copies(LIBRARY): gives a shared library its own hidden copies of the small
+# libraries that it uses. Through the dynamic linker it would get whatever its host has under the
+# same names: libev's event_base_loop in nghttpx, another nghttp2 in Node. Call it before linking
+# anything else, so that the shared ones are not needed.
+function(akma_link_private_copies library)
+    foreach(name event_core event_extra event_pthreads nghttp2 jansson yaml http_parser)
+        find_library(AKMA_ARCHIVE_${name} lib${name}.a)
+        if(NOT AKMA_ARCHIVE_${name})
+            message(WARNING "lib${name}.a is missing, so ${library} may clash with its host")
+            return()
+        endif()
+        list(APPEND archives "$<LINK_LIBRARY:WHOLE_ARCHIVE,${AKMA_ARCHIVE_${name}}>")
+    endforeach()
+    target_link_libraries(${library} PRIVATE ${archives})
+    target_sources(${library} PRIVATE ${PROJECT_SOURCE_DIR}/cmake/streams.c)
+    target_link_options(${library} PRIVATE LINKER:--wrap=stdin,--wrap=stderr)
+endfunction()

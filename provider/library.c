@@ -111,5 +111,7 @@ int akma_prov_start_dropin(akma_prov *prov)
     *(void **)&start = akma_prov_library_symbol(prov, AKMA_DROPIN_STARTER);
     if (start == NULL)
         return 0;
-    return start(ue, af, &err) == AKMA_OK ? 1 : AKMA_RAISE(prov, err.status, "%s", err.text);
+    return start(ue, af, *(void **)&prov->core_get_params, &err) == AKMA_OK
+               ? 1
+               : AKMA_RAISE(prov, err.status, "%s", err.text);
 }

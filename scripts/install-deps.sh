@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs the Debian packages that are missing for a purpose. Each includes those before it:
 #   build   the product     demo   scripts/demo.sh     test   the tests and benchmarks
-#   check   the linters, fuzzers and Valgrind
+#   hosts   scripts/test-hosts.sh      check  the linters, fuzzers and Valgrind
 set -eu
 
 build="build-essential cmake ninja-build pkg-config libssl-dev libwolfssl-dev libgmp-dev
@@ -12,16 +12,19 @@ test="$demo libcmocka-dev python3-pytest python3-yaml python3-requests python3-j
     python3-cryptography python3-gmpy2 python3-ecdsa
     python3-h2 python3-prometheus-client libosmocore-utils gnutls-bin nghttp2-client haproxy mosquitto
     mosquitto-clients eapoltest postgresql git groff-base"
-check="$test ccache clang libclang-rt-dev clang-format clang-tidy shellcheck mypy python3-typeshed
+hosts="$test apache2-bin lighttpd lighttpd-mod-openssl stunnel4 nghttp2-proxy mariadb-server-core
+    mariadb-client-core nodejs ruby python3-pyqt6"
+check="$hosts ccache clang libclang-rt-dev clang-format clang-tidy shellcheck mypy python3-typeshed
     valgrind"
 
 case ${1:-} in
 build) wanted=$build ;;
 demo) wanted=$demo ;;
 test) wanted=$test ;;
+hosts) wanted=$hosts ;;
 check) wanted=$check ;;
 *)
-    echo "usage: $0 build|demo|test|check" >&2
+    echo "usage: $0 build|demo|test|hosts|check" >&2
     exit 2
     ;;
 esac
@@ -48,7 +51,8 @@ services=
 if [ -d /run/systemd/system ]; then
     for package; do
         case $package in
-        nginx | haproxy | mosquitto) services="$services $package" ;;
+        nginx | haproxy | mosquitto | lighttpd | stunnel4) services="$services $package" ;;
+        nghttp2-proxy) services="$services nghttpx" ;;
         esac
     done
 fi

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Runs the tests on Debian 13 (OpenSSL 3.5, wolfSSL 5.7, gcc 14), as an ordinary user in a
+# Runs all tests on Debian 13 (OpenSSL 3.5, wolfSSL 5.7, gcc 14), as an ordinary user in a
 # debootstrap root. The root and its build are kept for the next run.
 #
 #   sudo scripts/test-debian13.sh [-m MIRROR] ROOT [CTEST-ARGUMENT...]
@@ -63,10 +63,10 @@ if [ -n "${AKMA_REFERENCE_DIR:-}" ]; then
 fi
 inside chown -R akma: /home/akma
 
-inside /home/akma/source/scripts/install-deps.sh test
+inside /home/akma/source/scripts/install-deps.sh hosts
 # shellcheck disable=SC2016 # the inner shell expands it
 inside setpriv --reuid akma --regid akma --init-groups \
     env AKMA_BUILD_DIR=/home/akma/build AKMA_REFERENCE_DIR="$reference" sh -ec '
         cd /home/akma/source
         scripts/build.sh -DAKMA_WERROR=ON
-        scripts/test.sh "$@"' sh "$@"
+        ctest --test-dir "$AKMA_BUILD_DIR" --parallel 4 --output-on-failure "$@"' sh "$@"

@@ -50,6 +50,7 @@ foreach(source IN LISTS drivers)
     target_link_libraries(${name} PRIVATE akma_everything)
 endforeach()
 target_link_libraries(api_pair PRIVATE akma-tls)
+target_link_libraries(fickle_host PRIVATE akma-tls)
 
 add_subdirectory(fuzz)
 add_subdirectory(taint)

@@ -8,6 +8,7 @@ target_include_directories(akma_profiles PUBLIC include)
 file(GLOB dropin CONFIGURE_DEPENDS dropin/*.c)
 set(exports ${CMAKE_CURRENT_SOURCE_DIR}/libakma-tls.map)
 add_library(akma-tls SHARED ${dropin})
+akma_link_private_copies(akma-tls)
 target_link_libraries(akma-tls PRIVATE "$<LINK_LIBRARY:WHOLE_ARCHIVE,akma_profiles>"
     INTERFACE OpenSSL::SSL)
 target_include_directories(akma-tls PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>

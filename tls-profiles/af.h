@@ -7,9 +7,10 @@
 #include "support/config.h"
 #include "tls-profiles/psk.h"
 
-/* The top-level keys of af.yaml that akma_af_new reads, for akma_config_only. */
-#define AKMA_AF_KEYS \
-    "fqdn", "cert", "key", "subscribers_ca", "modes", "require_akma", "tls12", "aanf", "cache"
+/* The top-level keys of af.yaml that akma_af_new and the drop-in read, for akma_config_only. */
+#define AKMA_AF_KEYS                                                                             \
+    "fqdn", "cert", "key", "subscribers_ca", "modes", "require_akma", "open_listeners", "tls12", \
+        "aanf", "cache"
 
 typedef struct akma_af akma_af;
 

@@ -3,16 +3,12 @@
 #include <errno.h>
 #include <sys/socket.h>
 
-#include "tls-profiles/af.h"
+#include "tls-profiles/alert.h"
 #include "tls-profiles/connection.h"
 #include "tls-profiles/hello.h"
 
 #define CLIENT_HELLO 1
 #define CLIENT_KEY_EXCHANGE 16
-
-#define ALERT_HANDSHAKE_FAILURE 40
-#define ALERT_INTERNAL_ERROR 80
-#define ALERT_UNKNOWN_PSK_IDENTITY 115
 
 static void wake(void *handshake)
 {
@@ -75,10 +71,10 @@ static void inspect_hello(akma_handshake *handshake, akma_bytes hello)
             handshake->awaited = AKMA_AWAIT_KEY_EXCHANGE;
     } else if (!akma_hello_extension(hello, AKMA_EXTENSION_PSK_MODES, &modes) ||
                !akma_hello_allows_key_exchange(modes)) {
-        handshake->alert = ALERT_HANDSHAKE_FAILURE;
+        handshake->alert = AKMA_ALERT_NOTHING_SHARED;
         akma_error_set(&handshake->lookup.err, AKMA_E_FORBIDDEN, AKMA_NEEDS_KEY_EXCHANGE);
     } else if (!akma_hello_has_sha256_suite(hello)) {
-        handshake->alert = ALERT_HANDSHAKE_FAILURE;
+        handshake->alert = AKMA_ALERT_NOTHING_SHARED;
         akma_error_set(&handshake->lookup.err, AKMA_E_FORBIDDEN, AKMA_NEEDS_SHA256);
     } else {
         ask(handshake, source, identity, AKMA_PSK_TLS13);
@@ -114,16 +110,12 @@ static void inspect(akma_handshake *handshake)
         inspect_key_exchange(handshake, body);
 }
 
-/* No record is encrypted yet, in either version. Left to them, the libraries would send different
- * alerts or none, or go on with a certificate. */
+/* No record is encrypted yet, in either version. A library might go on with a certificate. */
 static ssize_t refuse(akma_handshake *handshake)
 {
-    uint8_t record[] = {21, 3, 3, 0, 2, 2, handshake->alert};
+    const uint8_t record[] = AKMA_ALERT_RECORD(
+        handshake->alert != 0 ? handshake->alert : akma_alert_for(handshake->lookup.err.status));
 
-    if (handshake->alert == 0)
-        record[6] = akma_status_blames_client(handshake->lookup.err.status)
-                        ? ALERT_UNKNOWN_PSK_IDENTITY
-                        : ALERT_INTERNAL_ERROR;
     if (akma_gate_holds(&handshake->gate))
         (void)send(handshake->stream.fd, record, sizeof record, MSG_NOSIGNAL);
     akma_gate_free(&handshake->gate);

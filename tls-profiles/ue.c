@@ -29,9 +29,23 @@ struct akma_ue {
     akma_key k_ue;
 };
 
+static const char *add_af(akma_ue *ue, const akma_config *item, akma_error *err)
+{
+    const char *name = akma_config_text(item, "", "", err);
+    akma_status st = akma_fqdn_parse(ue->afs[ue->af_count], akma_text(name));
+
+    if (st != AKMA_OK)
+        akma_config_refuse(item, "", err, "'%.80s': %s", name,
+                           st == AKMA_E_NOT_ASCII
+                               ? akma_status_text(st)
+                               : "expected a host name, with no scheme, port or wildcard");
+    return ue->afs[ue->af_count++];
+}
+
 static void read_afs(akma_ue *ue, akma_error *err)
 {
     const akma_config *list = akma_config_find(ue->config, "afs");
+    const akma_config *default_af = akma_config_find(ue->config, "default_af");
     size_t count = akma_config_count(list);
 
     ue->afs = OPENSSL_zalloc((count + 1) * sizeof *ue->afs);
@@ -39,17 +53,10 @@ static void read_afs(akma_ue *ue, akma_error *err)
         akma_error_set(err, AKMA_E_NO_MEMORY, "out of memory");
         return;
     }
-    for (; ue->af_count < count; ue->af_count++) {
-        const akma_config *item = akma_config_item(list, ue->af_count);
-        const char *name = akma_config_text(item, "", "", err);
-        akma_status st = akma_fqdn_parse(ue->afs[ue->af_count], akma_text(name));
-
-        if (st != AKMA_OK)
-            akma_config_refuse(item, "", err, "'%.80s': %s", name,
-                               st == AKMA_E_NOT_ASCII
-                                   ? akma_status_text(st)
-                                   : "expected a host name, with no scheme, port or wildcard");
-    }
+    for (size_t i = 0; i < count; i++)
+        add_af(ue, akma_config_item(list, i), err);
+    if (default_af != NULL)
+        ue->settings.default_af = add_af(ue, default_af, err);
 }
 
 static void read_pe_key(akma_ue *ue, akma_error *err)

@@ -16,7 +16,8 @@ typedef struct {
     const char *ca; /* verifies the services' certificates; NULL is the system's roots */
     akma_mode mode;
     const char *user_id;
-    bool allow_fallback; /* a listed service may answer with a certificate instead */
+    const char *default_af; /* the service of a connection without SNI, or NULL */
+    bool allow_fallback;    /* a listed service may answer with a certificate instead */
 } akma_ue_settings;
 
 /* Reads the settings and the stored secrets, so that a process may drop its privileges afterwards.
@@ -30,7 +31,8 @@ const akma_config *akma_ue_config(const akma_ue *ue);
 const akma_provider *akma_ue_provider(const akma_ue *ue);
 const akma_crypto *akma_ue_crypto(const akma_ue *ue);
 
-/* Whether `afs` lists this name, in any letter case and with or without a trailing dot. */
+/* Whether `afs` or `default_af` has this name, in any letter case and with or without a trailing
+ * dot. */
 bool akma_ue_lists(const akma_ue *ue, const char *name);
 
 /* What a primary authentication leaves behind (TS 33.535 6.1). Wipe it with OPENSSL_cleanse. */

@@ -7,9 +7,9 @@
 #include "support/clock.h"
 #include "tls-profiles/device/exchange.h"
 
-#define OWN_KEYS                                                                                 \
-    "sim", "state", "home_network", "ca", "afs", "mode", "user_id", "allow_fallback", "pe_akma", \
-        "a_kid", "digest"
+#define OWN_KEYS                                                                  \
+    "sim", "state", "home_network", "ca", "afs", "default_af", "mode", "user_id", \
+        "allow_fallback", "pe_akma", "a_kid", "digest"
 
 static akma_status check_keys(const akma_config *root, akma_error *err)
 {

@@ -144,6 +144,13 @@ akma_status akma_lab_make_ca(akma_lab *lab, akma_error *err)
     return st == AKMA_OK ? write_certificate(lab, &lab->ca, &wanted, "ca.pem", err) : st;
 }
 
+akma_status akma_lab_copy_ca(const akma_lab *lab, const char *folder, akma_error *err)
+{
+    char path[PATH_MAX];
+    akma_status st = akma_path(path, err, "%s/ca.pem", folder);
+    return st == AKMA_OK ? write_pem(lab, lab->ca, NULL, path, err) : st;
+}
+
 akma_status akma_lab_issue(const akma_lab *lab, const char *folder, const char *name,
                            unsigned roles, akma_error *err)
 {

@@ -17,14 +17,16 @@ static void put_cnf_text(akma_buf *cnf, const char *text)
         akma_put_format(cnf, "%s%c", *text == '"' || *text == '\\' ? "\\" : "", *text);
 }
 
-/* role is "ue" or "af". */
-static akma_status write_cnf(const akma_lab *lab, const char *folder, const char *role,
-                             akma_error *err)
+/* role is "ue" or "af". The folder names nothing outside itself but the provider, so that a copy of
+ * it is a party of its own. */
+static akma_status write_cnf_and_ca(const akma_lab *lab, const char *folder, const char *role,
+                                    akma_error *err)
 {
     akma_buf cnf = {0};
     akma_put_format(&cnf,
                     "# Name this file in OPENSSL_CONF, and a stock TLS program uses AKMA.\n"
                     "openssl_conf = openssl_init\n"
+                    "nodejs_conf = openssl_init\n"
                     "config_diagnostics = 1\n\n"
                     "[openssl_init]\n"
                     "providers = providers\n"
@@ -41,14 +43,10 @@ static akma_status write_cnf(const akma_lab *lab, const char *folder, const char
                     "[akma_provider]\n"
                     "module = \"");
     put_cnf_text(&cnf, akma_provider_path(lab->hn.provider));
-    akma_put_format(&cnf, "\"\n%s_config = \"", role);
-    put_cnf_text(&cnf, lab->top);
-    akma_put_format(&cnf, "/");
-    put_cnf_text(&cnf, folder);
-    akma_put_format(&cnf, "/%s.yaml\"\nactivate = 1\n", role);
+    akma_put_format(&cnf, "\"\n%s_config = \"./%s.yaml\"\nactivate = 1\n", role, role);
     akma_status st = akma_lab_write(lab, &cnf, AKMA_FILE_PUBLIC, err, "%s/openssl.cnf", folder);
     akma_buf_free(&cnf);
-    return st;
+    return st == AKMA_OK ? akma_lab_copy_ca(lab, folder, err) : st;
 }
 
 akma_status akma_lab_write_hn(const akma_lab *lab, akma_error *err)
@@ -98,7 +96,7 @@ akma_status akma_lab_write_af(const akma_lab *lab, const akma_lab_af *af, akma_e
                     "require_akma: false  # the drop-in leaves that to its host program\n"
                     "aanf:\n"
                     "  url: %s\n"
-                    "  ca: ../../ca.pem\n",
+                    "  ca: ca.pem\n",
                     af->port, lab->url);
     akma_put_bytes(&yaml, akma_buf_bytes(&af->yaml));
     akma_status st = akma_lab_write(lab, &yaml, AKMA_FILE_PUBLIC, err, "%s/af.yaml", folder);
@@ -107,7 +105,7 @@ akma_status akma_lab_write_af(const akma_lab *lab, const akma_lab_af *af, akma_e
         st = akma_lab_issue(lab, folder, af->fqdn, AKMA_LAB_SERVER | AKMA_LAB_CLIENT, err);
     if (st == AKMA_OK)
         st = akma_lab_make_marker(lab, folder, err);
-    return st == AKMA_OK ? write_cnf(lab, folder, "af", err) : st;
+    return st == AKMA_OK ? write_cnf_and_ca(lab, folder, "af", err) : st;
 }
 
 static akma_status write_sim(const akma_lab *lab, const char *folder, const akma_record *record,
@@ -138,8 +136,8 @@ static akma_status write_device(const akma_lab *lab, const char *folder, const a
                     "state: state\n"
                     "home_network:\n"
                     "  url: %s\n"
-                    "  ca: ../../ca.pem\n"
-                    "ca: ../../ca.pem\n"
+                    "  ca: ca.pem\n"
+                    "ca: ca.pem\n"
                     "afs:  # AKMA is offered to these names alone\n",
                     lab->url);
     for (size_t i = 0; i < lab->af_count; i++) {
@@ -153,7 +151,7 @@ static akma_status write_device(const akma_lab *lab, const char *folder, const a
     akma_buf_free(&yaml);
     if (st == AKMA_OK)
         st = write_sim(lab, folder, record, err);
-    return st == AKMA_OK ? write_cnf(lab, folder, "ue", err) : st;
+    return st == AKMA_OK ? write_cnf_and_ca(lab, folder, "ue", err) : st;
 }
 
 akma_status akma_lab_write_ue(const akma_lab *lab, const akma_record *record, akma_error *err)

@@ -32,8 +32,6 @@ akma_status akma_lab_stage(akma_lab *lab, const char *folder, bool *made_top, ak
         return st;
     if (realpath(folder, lab->top) == NULL)
         return AKMA_FAIL(err, AKMA_E_IO, "cannot use %s: %s", folder, strerror(errno));
-    if (strpbrk(lab->top, "\r\n") != NULL)
-        return AKMA_FAIL(err, AKMA_E_USAGE, "openssl.cnf cannot name a folder with a line break");
 
     char staging[PATH_MAX];
     st = check_free(lab, "hn.yaml", err);

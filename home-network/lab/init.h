@@ -16,6 +16,9 @@ AKMA_MUST_CHECK akma_status akma_lab_publish(const akma_lab *lab, akma_error *er
 void akma_lab_unstage(const akma_lab *lab);
 
 AKMA_MUST_CHECK akma_status akma_lab_make_ca(akma_lab *lab, akma_error *err);
+/* Writes folder/ca.pem. */
+AKMA_MUST_CHECK akma_status akma_lab_copy_ca(const akma_lab *lab, const char *folder,
+                                             akma_error *err);
 /* Writes folder/subscribers-ca.pem, whose key is thrown away. */
 AKMA_MUST_CHECK akma_status akma_lab_make_marker(const akma_lab *lab, const char *folder,
                                                  akma_error *err);

@@ -56,7 +56,7 @@ static akma_status plan(akma_lab *lab, akma_error *err)
             break;
         af->port = (uint16_t)port_of(servers, i, false);
         akma_put_format(&af->yaml,
-                        "mec:\n  main: " MAIN "\n  listen: \"127.0.0.1:%u\"\n  ca: ../../ca.pem\n"
+                        "mec:\n  main: " MAIN "\n  listen: \"127.0.0.1:%u\"\n  ca: ca.pem\n"
                         "%s  operators: [" OPERATOR "]\n  peers:\n",
                         port_of(servers, i, true), i == 0 ? "  key: mec-key.pem\n" : "");
         put_servers(&af->yaml, servers, true);

@@ -14,7 +14,7 @@ from .lab import Lab, edit_yaml
 from .process import Server, free_port, run
 
 
-def _tool(name: str) -> str:
+def tool(name: str) -> str:
     found = sorted(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"))
     path = str(found[-1]) if found else shutil.which(name)
     assert path, f"{name} is missing: install postgresql"
@@ -32,13 +32,13 @@ class Postgres:
             os.chown(self._folder, user.pw_uid, user.pw_gid)
             self._as_user = ["setpriv", f"--reuid={user.pw_uid}", f"--regid={user.pw_gid}",
                              "--clear-groups"]
-        run(*self._as_user, _tool("initdb"), "--no-sync", "--auth=trust", "--username=akma",
+        run(*self._as_user, tool("initdb"), "--no-sync", "--auth=trust", "--username=akma",
             "--encoding=UTF8", "--no-locale", "data", cwd=self._folder)
         self.start()
 
     def start(self) -> None:
         # fsync matters only if the machine crashes, and the tests crash processes.
-        self.server = Server(*self._as_user, _tool("postgres"), "-D", "data", "-h", "127.0.0.1",
+        self.server = Server(*self._as_user, tool("postgres"), "-D", "data", "-h", "127.0.0.1",
                              "-p", self.port, "-k", "", "-F", cwd=self._folder,
                              ready="ready to accept connections")
 
@@ -48,7 +48,7 @@ class Postgres:
         self.server.process.wait(60)
 
     def sql(self, url: str, text: str) -> str:
-        return run(_tool("psql"), "-XAtq", "-v", "ON_ERROR_STOP=1", "-c", text, url).stdout.strip()
+        return run(tool("psql"), "-XAtq", "-v", "ON_ERROR_STOP=1", "-c", text, url).stdout.strip()
 
     def database(self) -> str:
         """The URL of an empty schema. A whole database would take longer to make."""

@@ -116,8 +116,7 @@ def test_the_next_steps_quote_the_folder(tmp_path):
     assert shlex.split(steps[0]) == ["akma-hn", "serve", "-c", f"{folder}/hn.yaml"]
 
 
-def test_a_moved_lab_names_the_setting_to_correct(lab):
-    moved = lab.dir.rename(lab.tmp / "moved")
-    result = run("openssl", "list", "-providers", status=None,
-                 env={"OPENSSL_CONF": moved / "ue" / SUPI / "openssl.cnf"})
+def test_an_openssl_cnf_that_has_left_its_folder_names_the_setting_to_correct(lab):
+    alone = (lab.ue_dir() / "openssl.cnf").rename(lab.tmp / "openssl.cnf")
+    result = run("openssl", "list", "-providers", status=None, env={"OPENSSL_CONF": alone})
     assert "correct ue_config in openssl.cnf" in result.stderr

@@ -1,7 +1,10 @@
 """Stock clients as the device."""
 
 import re
+import shutil
 import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 from harness import SUPI, run
@@ -9,6 +12,7 @@ from harness.stock import curl, dropin, s_client, start_akma_nginx, start_s_serv
 
 PAGE = "Ciphers supported in s_server"
 NO_FALLBACK = "the server is listed for AKMA but did not use it"
+SHA384 = "TLS_AES_256_GCM_SHA384"
 VERSIONS = ["-tls1_2", "-tls1_3"]
 
 
@@ -122,3 +126,33 @@ def test_our_own_programs_are_not_hooked(attached, device):
     """Profile 1 needs a certificate from a listed name, and the AF's server from the AAnF."""
     af = attached.start_af(env=dropin(attached.af_dir(), {"require_akma": "true"}))
     assert SUPI in attached.get(af, "--profile", 1, env=device).stdout
+
+
+def test_default_af_names_the_service_of_a_connection_without_sni(attached, plain, device):
+    server = start_akma_nginx(attached, more="ssl_ecdh_curve secp384r1;")
+    named = dropin(attached.ue_dir(), {"default_af": "LocalHost", "afs": None})
+    assert "No required SSL certificate" in s_client(server.port, sni=None, env=device)
+    assert f"CN={SUPI}" in s_client(server.port, "-groups", "X25519:P-384", sni=None, env=named)
+    assert NO_FALLBACK in s_client(plain.port, sni=None, env=named)
+    for sni, options in ("other.test", ()), (None, ("-verify_hostname", "other.test")):
+        assert "psk" not in extensions(s_client(plain.port, "-trace", *options, sni=sni, env=named))
+    broken = dropin(attached.ue_dir(), {"default_af": "https://localhost"})
+    assert re.search("default_af.*expected a host name", s_client(plain.port, env=broken))
+
+
+def test_a_server_that_follows_the_clients_order_of_suites_takes_the_key(attached, device):
+    key = attached.key()
+    server = start_s_server(attached, "-psk", key["psk"], "-psk_identity", key["psk_identity"])
+    assert PAGE in s_client(server.port, "-ciphersuites", f"{SHA384}:TLS_AES_128_GCM_SHA256", env=device)
+    assert f"Cipher is {SHA384}" in s_client(server.port, sni="other.test", env=device)
+
+
+def test_a_copied_folder_is_a_party_of_its_own(attached):
+    with tempfile.TemporaryDirectory(prefix="akma-") as name:
+        device = shutil.copytree(attached.ue_dir(), Path(name) / "device")
+        service = shutil.copytree(attached.af_dir(), Path(name) / "service")
+        shutil.copy(attached.ue_dir(attached.supis[1]) / "sim.yaml", device)
+        shutil.rmtree(device / "state")
+        run("akma-ue", "attach", "-c", device / "ue.yaml")
+        server = start_akma_nginx(attached, dropin(service))
+        assert f"CN={attached.supis[1]}" in curl(server.port, env=dropin(device))

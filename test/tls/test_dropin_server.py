@@ -65,6 +65,17 @@ def test_a_client_that_lists_sha384_first_gets_in(nginx, key):
     assert WELCOME in s_client(nginx.port, *by_hand(key), "-ciphersuites", suites)
 
 
+def test_the_order_of_suites_is_the_hosts_for_every_other_client(attached, key):
+    env = dropin(attached.af_dir(), {"cache.seconds": 1})
+    text = env["OPENSSL_CONF"].read_text().replace("[openssl_init]", "[openssl_init]\nssl_conf = tls")
+    env["OPENSSL_CONF"].write_text(f"""{text}[tls]\nsystem_default = policy\n[policy]
+        Ciphersuites = TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_GCM_SHA256\n""")
+    server = start_akma_nginx(attached, env, "ssl_prefer_server_ciphers on;")
+    output = s_client(server.port, *by_hand(key))
+    assert WELCOME in output and "Cipher is TLS_CHACHA20_POLY1305_SHA256" in output
+    assert "Cipher is TLS_AES_256_GCM_SHA384" in s_client(server.port)
+
+
 def test_each_bad_key_fails_with_its_reason(attached, nginx, key):
     def refusal(reason, *options):
         seen = len(nginx.log)
@@ -123,7 +134,7 @@ def test_a_replayed_hello_lends_its_identity_to_no_second_hello(attached, key):
     server = start_akma_nginx(attached, more="ssl_ecdh_curve secp384r1;")
     with socket.create_connection(("127.0.0.1", server.port)) as connection:
         connection.sendall(hello_of(*by_hand(key), "-groups", "X25519:P-384") +
-                           hello_of("-groups", "P-384"))
+                           hello_of("-groups", "P-384", "-ciphersuites", "TLS_CHACHA20_POLY1305_SHA256"))
         server.wait_for("it withdrew the key after a HelloRetryRequest")
 
 
@@ -361,7 +372,7 @@ def test_cached_subscribers_go_on_while_the_aanf_hangs_and_the_rest_recover():
         server = start_akma_nginx(lab)
         wait_until(lambda: curl(server.port, env=cached) == WELCOME)
         lab.hn.signal(signal.SIGSTOP)
-        wait_until(lambda: "refused the AKMA key" in curl(server.port, env=other) and
+        wait_until(lambda: "cannot fetch the AKMA key" in curl(server.port, env=other) and
                    "is not asked yet" in server.log)
         assert curl(server.port, env=cached) == WELCOME
         lab.hn.kill()

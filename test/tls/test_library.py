@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from harness import BUILD, LIB, ROOT, SUPI, edit_yaml, run
+from harness import BUILD, LIB, MODULES, ROOT, SANITIZE, SUPI, edit_yaml, run
 
 DRIVER = BUILD / "test" / "api_pair"
 
@@ -62,3 +62,11 @@ def test_it_exports_its_headers_and_brings_no_database_or_second_tls_library():
     assert exported == set(re.findall(r"AKMA_API [^;(#]*?(akma_\w+)\(", headers))
     assert "akma_" not in run("nm", "-D", "--undefined-only", library).stdout
     assert not re.search("sqlite|libpq|wolfssl", run("readelf", "-d", library).stdout)
+
+
+@pytest.mark.parametrize("library", [LIB / "libakma-tls.so", MODULES / "akma.so"])
+def test_a_host_can_displace_nothing_but_its_own_libc_openssl_and_gmp(library):
+    wanted = run("nm", "-D", "--undefined-only", library).stdout.splitlines()
+    if not SANITIZE:  # Its runtime stands in for much of libc.
+        assert [line for line in wanted if not re.search("@(GLIBC|OPENSSL)_| __gmp| w ", line)] == []
+    assert not re.search("event|nghttp2|jansson|yaml|http_parser", run("readelf", "-d", library).stdout)

@@ -1,6 +1,6 @@
 #include <akma/tls.h>
 
-#include "tls-profiles/dropin/roles.h"
+#include "tls-profiles/dropin/hooks.h"
 #include "tls-profiles/dropin/watch.h"
 
 static int use(SSL_CTX *ctx, akma_role_kind kind, const char *path)
@@ -37,7 +37,9 @@ static const akma_watch *authenticated(const SSL *ssl)
 {
     const akma_watch *watch = ssl != NULL ? akma_watch_of(ssl) : NULL;
 
-    return watch != NULL && watch->finished && akma_watch_owns_session(watch, ssl) ? watch : NULL;
+    return watch != NULL && watch->finished && watch->accepted && akma_watch_is_bound(watch, ssl)
+               ? watch
+               : NULL;
 }
 
 const char *akma_ssl_peer(const SSL *ssl)

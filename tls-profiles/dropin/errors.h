@@ -5,6 +5,7 @@
 
 #include "core/status.h"
 
+/* The order gives the numbers, so new ones go last. */
 #define AKMA_REASONS(X)                                                                           \
     X(AKMA_R_CONFIG, "the AKMA configuration cannot be used")                                     \
     X(AKMA_R_INTERNAL, "AKMA could not prepare the key")                                          \
@@ -17,7 +18,13 @@
     X(AKMA_R_AANF, "the AKMA key cannot be fetched now")                                          \
     X(AKMA_R_WEAK_OFFER, "AKMA needs psk_dhe_ke and a SHA-256 suite")                             \
     X(AKMA_R_NOT_ADMITTED, "this listener does not admit AKMA subscribers")                       \
-    X(AKMA_R_REQUIRED, "this server requires AKMA")
+    X(AKMA_R_REQUIRED, "this server requires AKMA")                                               \
+    X(AKMA_R_NOT_VERIFIED, "this program's certificate checks refuse the AKMA peer")              \
+    X(AKMA_R_SERVER_TROUBLE,                                                                      \
+      "the server failed, as when it cannot fetch the AKMA key; see its log")                     \
+    X(AKMA_R_SERVER_FORBIDS, "the server does not admit this subscriber, or its AKMA mode")       \
+    X(AKMA_R_NOTHING_SHARED, "the server has no AKMA, or no SHA-256 suite or group in common")    \
+    X(AKMA_R_NEEDS_TLS13, "AKMA needs TLS 1.3, which this program does not offer")
 
 #define AKMA_REASON_NAME(name, text) name,
 typedef enum {

@@ -1,26 +1,14 @@
 #include "tls-profiles/dropin/roles.h"
 
+#include <fnmatch.h>
 #include <openssl/err.h>
 #include <openssl/pem.h>
-#include <pthread.h>
-#include <stdatomic.h>
 #include <stdlib.h>
 #include <strings.h>
+#include <unistd.h>
 
 #include "support/file.h"
-#include "support/log.h"
 #include "support/net/connect.h"
-#include "support/net/tls.h"
-#include "tls-profiles/openssl/session.h"
-
-/* OpenSSL's hooks carry no argument and cannot be taken back, so this state is the process's. */
-static int chosen_index[AKMA_ROLE_COUNT];
-static struct dropin {
-    akma_role_kind kind;
-    akma_role *role;
-    _Atomic int index; /* plus one, so that it is 0 until the drop-in starts */
-    _Atomic size_t contexts;
-} dropins[AKMA_ROLE_COUNT];
 
 static akma_status read_subscribers_ca(akma_role *role, const akma_crypto *crypto, const char *path)
 {
@@ -51,6 +39,23 @@ static akma_status check_spelling(const akma_config *root, akma_error *err)
     return err->status;
 }
 
+/* These programs ask for certificates before a key is looked up, or when SNI picks a context, so a
+ * listener of theirs that seems open is open; and they skip no check on a resumed session. It is
+ * the file that counts, not argv[0]. */
+static bool is_known_host(void)
+{
+    static const char *const names[] = {"nginx",  "nginx-debug",  "haproxy", "mosquitto",
+                                        "python", "python[0-9]*", "openssl"};
+    char path[PATH_MAX] = "";
+    const char *name =
+        readlink("/proc/self/exe", path, sizeof path - 1) > 0 ? strrchr(path, '/') : NULL;
+
+    for (size_t i = 0; name != NULL && i < AKMA_COUNT(names); i++)
+        if (fnmatch(names[i], name + 1, 0) == 0)
+            return true;
+    return false;
+}
+
 static akma_status load_af(akma_role *role, const akma_crypto *crypto, const char *path)
 {
     akma_config *root;
@@ -59,6 +64,7 @@ static akma_status load_af(akma_role *role, const akma_crypto *crypto, const cha
 
     if (status != AKMA_OK)
         return status;
+    role->open_listeners = akma_config_bool(root, "open_listeners", false, &role->broken);
     status = check_spelling(root, &role->broken);
     if (status == AKMA_OK)
         status = akma_af_new(&role->af, crypto, root, &role->broken);
@@ -72,15 +78,17 @@ static akma_status load_af(akma_role *role, const akma_crypto *crypto, const cha
 static akma_status load(akma_role *role, akma_role_kind kind, const char *path)
 {
     const akma_provider *provider = akma_provider_get(&role->broken);
+    akma_status status;
 
     if (provider == NULL)
         return role->broken.status;
-    role->stand_ins = akma_stand_ins_new(akma_provider_crypto(provider), kind == AKMA_ROLE_UE);
-    if (role->stand_ins == NULL)
-        return AKMA_FAIL_PLAIN(&role->broken, AKMA_E_CRYPTO);
-    if (kind == AKMA_ROLE_UE)
-        return akma_ue_load(&role->ue, path, &role->broken);
-    return load_af(role, akma_provider_crypto(provider), path);
+    status = kind == AKMA_ROLE_UE ? akma_ue_load(&role->ue, path, &role->broken)
+                                  : load_af(role, akma_provider_crypto(provider), path);
+    if (status != AKMA_OK)
+        return status;
+    role->stand_ins = akma_stand_ins_new(akma_provider_crypto(provider), kind == AKMA_ROLE_UE,
+                                         role->subscribers_ca);
+    return role->stand_ins != NULL ? AKMA_OK : AKMA_FAIL_PLAIN(&role->broken, AKMA_E_CRYPTO);
 }
 
 akma_role *akma_role_load(akma_role_kind kind, const char *path)
@@ -89,6 +97,7 @@ akma_role *akma_role_load(akma_role_kind kind, const char *path)
 
     akma_resolve_without_threads();
     if (role != NULL) {
+        role->host_is_known = is_known_host();
         ERR_set_mark();
         role->broken.status = load(role, kind, path);
         ERR_pop_to_mark();
@@ -105,88 +114,4 @@ void akma_role_free(akma_role *role)
     akma_af_free(role->af);
     X509_free(role->subscribers_ca);
     free(role);
-}
-
-static void free_chosen(void *ctx, void *role, CRYPTO_EX_DATA *data, int index, long argl,
-                        void *argp)
-{
-    (void)ctx, (void)data, (void)index, (void)argl, (void)argp;
-    akma_role_free(role);
-}
-
-static void make_indexes(void)
-{
-    for (size_t kind = 0; kind < AKMA_ROLE_COUNT; kind++)
-        chosen_index[kind] = SSL_CTX_get_ex_new_index(0, NULL, NULL, NULL, free_chosen);
-}
-
-static int index_of(akma_role_kind kind)
-{
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-
-    pthread_once(&once, make_indexes);
-    return chosen_index[kind];
-}
-
-const akma_role *akma_role_of(SSL_CTX *ctx, akma_role_kind kind)
-{
-    const akma_role *role = index_of(kind) >= 0 ? SSL_CTX_get_ex_data(ctx, index_of(kind)) : NULL;
-    int dropin_index = dropins[kind].index - 1;
-
-    if (role == NULL && dropin_index >= 0 && !akma_tls_is_own(ctx))
-        role = SSL_CTX_get_ex_data(ctx, dropin_index);
-    return role;
-}
-
-static bool hook(SSL_CTX *ctx, akma_role_kind kind, const akma_role *role)
-{
-    bool hooked = kind == AKMA_ROLE_AF ? akma_hook_server(ctx, role) : akma_hook_client(ctx);
-
-    return hooked && akma_prefer_sha256(ctx);
-}
-
-bool akma_role_give(SSL_CTX *ctx, akma_role_kind kind, akma_role *role)
-{
-    role->chosen = true;
-    return index_of(kind) >= 0 && hook(ctx, kind, role) &&
-           SSL_CTX_set_ex_data(ctx, index_of(kind), role);
-}
-
-/* libssl calls this inside every SSL_CTX_new, which it cannot fail. */
-static void on_new_context(void *ctx, void *unused, CRYPTO_EX_DATA *data, int index, long argl,
-                           void *argp)
-{
-    struct dropin *dropin = argp;
-
-    (void)unused, (void)argl;
-    if (CRYPTO_set_ex_data(data, index, dropin->role)) {
-        dropin->contexts++;
-        if (hook(ctx, dropin->kind, dropin->role))
-            return;
-    }
-    akma_log(AKMA_LOG_ERROR, "cannot add AKMA to a TLS context, which will refuse every peer");
-    SSL_CTX_set_options(ctx, SSL_OP_NO_SSL_MASK);
-}
-
-static void on_free_context(void *ctx, void *role, CRYPTO_EX_DATA *data, int index, long argl,
-                            void *argp)
-{
-    (void)ctx, (void)data, (void)index, (void)argl;
-    if (role != NULL)
-        ((struct dropin *)argp)->contexts--;
-}
-
-bool akma_role_give_all(akma_role_kind kind, akma_role *role)
-{
-    struct dropin *dropin = &dropins[kind];
-
-    dropin->kind = kind;
-    dropin->role = role;
-    dropin->index = 1 + SSL_CTX_get_ex_new_index(0, dropin, on_new_context, NULL, on_free_context);
-    return dropin->index > 0;
-}
-
-size_t akma_role_contexts(akma_role_kind kind)
-{
-    return dropins[kind].contexts;
 }

@@ -1,11 +1,12 @@
 #include <akma/tls.h>
+#include <dlfcn.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "core/dropin.h"
 #include "support/log.h"
-#include "tls-profiles/dropin/roles.h"
+#include "tls-profiles/dropin/hooks.h"
 
 AKMA_API akma_dropin_starter akma_dropin_start;
 
@@ -19,8 +20,9 @@ static akma_status start_role(akma_role_kind kind, const char *path, akma_error 
 
     if (role != NULL && role->broken.status == AKMA_E_NOT_FOUND && access(path, F_OK) != 0)
         akma_error_set(&role->broken, AKMA_E_NOT_FOUND,
-                       "%s; if it has moved, correct %s in openssl.cnf", role->broken.text,
-                       kind == AKMA_ROLE_UE ? "ue_config" : "af_config");
+                       "%s; correct %s in openssl.cnf, where a relative path starts at the "
+                       "folder of OPENSSL_CONF",
+                       role->broken.text, kind == AKMA_ROLE_UE ? "ue_config" : "af_config");
     if (role == NULL) {
         status = AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     } else if (atomic_compare_exchange_strong(&started[kind], &first, mine)) {
@@ -39,12 +41,26 @@ static akma_status start_role(akma_role_kind kind, const char *path, akma_error 
     return status;
 }
 
-akma_status akma_dropin_start(const char *ue_config, const char *af_config, akma_error *err)
+/* Only a warning, since the program may have a second copy that we do reach, as Python has when a
+ * package brings its own. */
+static void check_reach(const void *core)
+{
+    Dl_info theirs, ours;
+
+    if (dladdr(core, &theirs) != 0 && dladdr(OpenSSL_version(OPENSSL_VERSION), &ours) != 0 &&
+        theirs.dli_fbase != ours.dli_fbase)
+        akma_log(AKMA_LOG_WARN, "%s has a private copy of OpenSSL, whose connections get no AKMA",
+                 theirs.dli_fname);
+}
+
+akma_status akma_dropin_start(const char *ue_config, const char *af_config, const void *core,
+                              akma_error *err)
 {
     const char *paths[AKMA_ROLE_COUNT] = {[AKMA_ROLE_AF] = af_config, [AKMA_ROLE_UE] = ue_config};
     akma_status status = AKMA_OK;
 
     akma_log_init("akma", AKMA_LOG_WARN);
+    check_reach(core);
     for (akma_role_kind kind = 0; kind < AKMA_ROLE_COUNT; kind++) {
         akma_error why = {0};
 

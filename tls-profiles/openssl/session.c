@@ -37,14 +37,14 @@ static void put_suites(akma_buf *names, const STACK_OF(SSL_CIPHER) * suites, boo
     }
 }
 
-bool akma_prefer_sha256(SSL_CTX *ctx)
+bool akma_prefer_sha256(SSL *ssl)
 {
     akma_buf names = {0};
     bool ok;
 
-    put_suites(&names, SSL_CTX_get_ciphers(ctx), true);
-    put_suites(&names, SSL_CTX_get_ciphers(ctx), false);
-    ok = names.status == AKMA_OK && SSL_CTX_set_ciphersuites(ctx, akma_buf_text(&names));
+    put_suites(&names, SSL_get_ciphers(ssl), true);
+    put_suites(&names, SSL_get_ciphers(ssl), false);
+    ok = names.status == AKMA_OK && SSL_set_ciphersuites(ssl, akma_buf_text(&names));
     akma_buf_free(&names);
     return ok;
 }

@@ -15,7 +15,7 @@ bool akma_suite_is_sha256(const SSL_CIPHER *suite);
 
 /* Moves the TLS 1.3 suites with SHA-256 to the front, and removes none. A server picks its suite
  * before it looks at the PSK, and passes over a PSK of another hash. */
-AKMA_MUST_CHECK bool akma_prefer_sha256(SSL_CTX *ctx);
+bool akma_prefer_sha256(SSL *ssl);
 
 /* Whether a TLS 1.3 handshake has had a key exchange, once its ServerHello is done. */
 bool akma_exchanged_keys(SSL *ssl);

@@ -2,6 +2,7 @@
 akma_sources(sources)
 set(exports ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 add_library(akma-tls-wolfssl SHARED ${sources})
+akma_link_private_copies(akma-tls-wolfssl)
 target_link_libraries(akma-tls-wolfssl PRIVATE akma_profiles PUBLIC PkgConfig::WOLFSSL)
 target_include_directories(akma-tls-wolfssl PUBLIC
     $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>

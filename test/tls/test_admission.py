@@ -1,0 +1,271 @@
+"""A SIM beside a real certificate of the same subject, at a host that changes its checks at each
+point that OpenSSL allows."""
+
+import re
+import time
+
+import pytest
+from cryptography import x509
+from harness import BUILD, SUPI, free_port, run
+from harness.stock import dropin, s_client
+from harness.twin import REALM, certify, replace_marker
+
+HOST = BUILD / "test" / "fickle_host"
+WELCOME = f"admitted {SUPI}, result 0, verified again"
+NAMELESS = "admitted nobody, result 0, no certificate"
+CHECKS_REFUSE = "this program's certificate checks refuse the AKMA peer"
+NOT_ADMITTED = "this listener does not admit AKMA subscribers"
+IGNORED = "an AKMA key is ignored"
+GUARDED = ["context:trust={marker}", "context:ask"]
+
+# Until its answer is written, a server can still decide whether to ask for a certificate.
+BEFORE_KEY = ["connection", "start", "message", "hello"]
+EARLY = [*BEFORE_KEY, "name", "certificate", "alpn", "server-hello"]
+POINTS = [*EARLY, "finished", "waiting"]
+NEXT_CENTURY = int(time.time()) + 100 * 365 * 86400
+REFUSALS = ["trust={other}", "switch={other}", "refuse", "refuse-chain", "name=other.test",
+            "address=127.0.0.2", "email=a@b.test", "crl", f"time={NEXT_CENTURY}"]
+
+
+class Trial:
+    def __init__(self, lab):
+        self.lab, self.twin = lab, replace_marker(lab)
+        key = lab.key()
+        self.psk = "-psk", key["psk"], "-psk_identity", key["psk_identity"]
+        self.files = {"marker": lab.af_dir() / "subscribers-ca.pem", "other": lab.ca,
+                      "af": lab.af_dir() / "af.yaml", "ue": lab.ue_dir() / "ue.yaml"}
+        self.identity = lab.af_dir() / "cert.pem", lab.af_dir() / "key.pem"
+
+    def serve(self, *changes, settings=None, library=False):
+        port = free_port()
+        env = {} if library else dropin(self.lab.af_dir(), settings)
+        return self.lab.start(HOST, "server", port, *self.identity,
+                              *[change.format(**self.files) for change in changes], port=port,
+                              env=env | {"AKMA_LOG": "debug"})
+
+    def visit(self, server, *options):
+        found = re.search("admitted .*", s_client(server.port, "-alpn", "x", *options))
+        return found and found[0]
+
+    def compare(self, *changes, options=(), twin=None, **more):
+        """What the server tells the certificate and the SIM, and what it logs for the SIM."""
+        twin = twin or self.twin
+        with self.serve(*changes, **more) as server:
+            certificate = self.visit(server, *options, "-cert", twin.cert, "-key", twin.key)
+            sim = self.visit(server, *options, *self.psk)
+        return certificate, sim, server.log
+
+    def connect(self, server, *changes, env=None):
+        return run(HOST, "client", server.port, "-", "-",
+                   *[change.format(**self.files) for change in changes], env=env).stdout
+
+
+@pytest.fixture(scope="module")
+def trial(attached):
+    return Trial(attached)
+
+
+def both(greeting):
+    return f"{greeting}, by TLS", f"{greeting}, by AKMA"
+
+
+@pytest.mark.parametrize("change", REFUSALS)
+@pytest.mark.parametrize("point", POINTS)
+def test_what_refuses_the_certificate_refuses_the_sim(trial, point, change):
+    certificate, sim, log = trial.compare(*GUARDED, f"{point}:{change}")
+    assert (certificate, sim) == (None, None)
+    other_ca = IGNORED if point in BEFORE_KEY else NOT_ADMITTED
+    assert (other_ca if "{other}" in change else CHECKS_REFUSE) in log
+
+
+@pytest.mark.parametrize("point", POINTS)
+def test_what_admits_the_certificate_admits_the_sim(trial, point):
+    changes = ["trust={marker}", f"name={SUPI}", "slots"]
+    assert trial.compare(*GUARDED, *[f"{point}:{change}" for change in changes])[:2] == both(WELCOME)
+    changes = ["switch={marker}", "check-chain", "chain-info"]
+    assert trial.compare(*GUARDED, *[f"{point}:{change}" for change in changes])[1] == both(WELCOME)[1]
+
+
+@pytest.mark.parametrize("point", POINTS)
+def test_displacing_the_info_callback_skips_no_check(trial, point):
+    assert trial.compare(*GUARDED, "context:refuse", f"{point}:info")[:2] == (None, None)
+    if point not in ("name", "alpn", "waiting"):
+        assert trial.compare(*GUARDED, f"{point}:info")[:2] == both(WELCOME)
+
+
+def test_a_host_that_displaces_it_from_its_own_is_still_followed(trial):
+    assert trial.compare(*GUARDED, "finished:info", "waiting:refuse")[:2] == (None, None)
+
+
+@pytest.mark.parametrize("point", EARLY)
+def test_a_listener_that_only_seems_open(trial, point):
+    def late(ca, **more):
+        return trial.compare(f"{point}:trust={{{ca}}}", f"{point}:ask", **more)
+
+    consent = {"open_listeners": "true"}
+    assert late("other")[:2] == late("other", settings=consent)[:2] == (None, None)
+    assert late("marker", settings=consent)[:2] == both(WELCOME)
+    _, sim, log = late("marker")
+    assert sim == f"{WELCOME}, by AKMA" if point in BEFORE_KEY else sim is None and IGNORED in log
+
+
+def test_an_open_listener_takes_keys_only_by_consent_and_learns_no_name(trial):
+    _, sim, log = trial.compare()
+    assert sim == f"{NAMELESS}, by TLS" and "set open_listeners" in log
+    assert trial.compare(settings={"open_listeners": "true"})[:2] == both(NAMELESS)
+    assert trial.compare("context:trust={marker}")[:2] == both(NAMELESS)
+    assert trial.compare(*GUARDED, "certificate:ask-not")[:2] == both(NAMELESS)
+
+
+def test_consent_does_not_reach_a_listener_with_other_guards(trial):
+    consent = {"settings": {"open_listeners": "true"}}
+    own_psks = "context:psk", "connection:no-certificate"
+    for changes, reason in [(own_psks, IGNORED), ((*own_psks, "context:trust={marker}"), IGNORED),
+                            (("name:switch", "name:no-certificate"), NOT_ADMITTED),
+                            (("name:switch={other}",), NOT_ADMITTED)]:
+        _, sim, log = trial.compare(*changes, **consent)
+        assert sim is None and reason in log
+
+
+@pytest.mark.parametrize("change", ["context:refuse-in-store", "context:refuse-last-step",
+                                    "server-hello:level=5", "finished:level=5", "finished:suite-b"])
+def test_rarer_checks_hold_too(trial, change):
+    certificate, sim, log = trial.compare(*GUARDED, change)
+    assert certificate is None and sim is None
+    assert CHECKS_REFUSE in log
+
+
+@pytest.mark.parametrize("verdict", [0, -1])
+def test_a_certificate_callback_that_fails_or_waits(trial, verdict):
+    certificate, sim, log = trial.compare(*GUARDED, f"certificate:verdict={verdict}")
+    assert (certificate, sim) == (None, None) and "its certificate callback failed" in log
+
+
+def test_the_verify_callback_sees_what_it_would_for_the_certificate(trial):
+    calls = re.findall("verify .*", trial.compare(*GUARDED, "connection:narrate")[2])
+    assert len(calls) == 4 and calls[:2] == calls[2:]
+
+
+def test_a_check_after_the_handshake_is_not_skipped_as_for_a_resumed_session(trial, service):
+    assert trial.compare(*GUARDED, "full:refuse")[:2] == (None, None)
+    assert trial.connect(service, "full:refuse", env=dropin(trial.lab.ue_dir())) == ""
+
+
+def test_a_forgiving_callback_leaves_the_same_result(trial):
+    certificate, sim, _ = trial.compare(*GUARDED, "connection:forgive", "connection:name=other.test")
+    assert "result 62" in certificate and sim == certificate.replace("TLS", "AKMA")
+
+
+def test_the_subscribers_ca_binds_stand_ins_as_it_does_certificates(trial):
+    lab, name = trial.lab, f"AKMA {REALM}"
+    root = certify(lab, "root", ca=True)
+    elsewhere = x509.NameConstraints([x509.DirectoryName(root.certificate.subject)], None)
+
+    def compare(marker, *trusted):
+        bundle = marker.cert.with_suffix(".all")
+        bundle.write_text("".join(trusted) or marker.cert.read_text())
+        return trial.compare(f"context:trust={bundle}", "context:ask", twin=certify(lab, SUPI, marker),
+                             settings={"subscribers_ca": marker.cert})[:2]
+
+    assert compare(certify(lab, "another name", ca=True)) == both(WELCOME)
+    assert compare(certify(lab, name, ca=True, days=-1)) == (None, None)
+    assert compare(certify(lab, name, ca=True, extensions=[elsewhere])) == (None, None)
+    below = certify(lab, name, root, ca=True)
+    assert compare(below) == (None, None)
+    assert compare(below, below.cert.read_text(), root.cert.read_text()) == both(WELCOME)
+    marker = certify(lab, name, ca=True)
+    rejected = run("openssl", "x509", "-in", marker.cert, "-addreject", "clientAuth").stdout
+    assert compare(marker, rejected) == (None, None)
+
+
+def test_certificates_of_the_subscribers_ca_still_pass_beside_our_issuer(trial):
+    server = trial.serve(*GUARDED)
+    assert trial.visit(server, *trial.psk) == f"{WELCOME}, by AKMA"
+    assert trial.visit(server, "-cert", trial.twin.cert, "-key", trial.twin.key) == f"{WELCOME}, by TLS"
+
+
+def test_a_request_after_the_handshake(trial):
+    def compare(*changes):
+        return trial.compare("context:trust={marker}", *changes, "after:ask", options=["-enable_pha"])
+
+    for changes in (), ("connection:ask=8",):
+        certificate, sim, log = compare(*changes)
+        assert (certificate, sim) == both(WELCOME), log
+    for change, reason in ("refuse", CHECKS_REFUSE), ("trust={other}", "did not return a certificate"):
+        certificate, sim, log = compare(f"after:{change}")
+        assert (certificate, sim) == (None, None) and reason in log
+
+
+def test_a_listener_that_will_ask_later_sees_no_name_before(trial):
+    assert trial.compare("context:trust={marker}", "connection:ask=8")[:2] == both(NAMELESS)
+
+
+def test_a_ticket_that_the_host_insists_on_is_worth_nothing(trial):
+    saved = trial.lab.tmp / "insisted"
+    server = trial.serve(*GUARDED, "waiting:tickets", "connection:session-context")
+    assert trial.visit(server, *trial.psk, "-sess_out", saved) == f"{WELCOME}, by AKMA"
+    assert saved.exists() and trial.visit(server, "-sess_in", saved) is None
+
+
+@pytest.mark.parametrize("change", ["context:security", "connection:psk", "context:psk"])
+def test_the_hosts_own_callbacks_displace_neither_akma_nor_require_akma(trial, change):
+    assert trial.compare(*GUARDED, change)[:2] == both(WELCOME)
+    certificate, sim, log = trial.compare(*GUARDED, change, settings={"require_akma": "true"})
+    assert (certificate, sim) == (None, f"{WELCOME}, by AKMA") and "requires AKMA" in log
+
+
+def test_the_hosts_security_callback_still_decides(trial):
+    for changes, library in [((), False), (("context:library={af}",), True)]:
+        certificate, sim, _ = trial.compare(*GUARDED, "context:security=no-tls13", *changes,
+                                            options=["-tls1_3"], library=library)
+        assert (certificate, sim) == (None, None)
+
+
+def test_the_library_needs_no_marker_and_obeys_the_rest(trial):
+    def sim(*changes):
+        return trial.compare("context:library={af}", *changes, library=True)[1:]
+
+    assert sim()[0] == sim("context:ask")[0] == f"{WELCOME}, by AKMA"
+    assert sim("context:refuse")[0] == f"{NAMELESS}, by AKMA"
+    for change, reason in [("context:refuse", CHECKS_REFUSE), ("context:refuse-chain", CHECKS_REFUSE),
+                           ("certificate:name=other.test", CHECKS_REFUSE),
+                           ("name:switch={marker}", NOT_ADMITTED)]:
+        greeting, log = sim("context:ask", change)
+        assert greeting is None and reason in log
+
+
+SERVICE = "admitted localhost, result 0, verified again"
+CAREFUL = ["context:trust={other}", "context:ask"]
+
+
+@pytest.fixture(scope="module")
+def service(trial):
+    return trial.lab.start_af()
+
+
+@pytest.fixture(params=["drop-in", "library"])
+def clients(request, trial, service):
+    """Gives what a client prints without AKMA, and with it."""
+    def connect(*changes):
+        akma = {"env": dropin(trial.lab.ue_dir())} if request.param == "drop-in" else {}
+        more = () if akma else ("context:library={ue}",)
+        return trial.connect(service, *changes), trial.connect(service, *changes, *more, **akma)
+    return connect
+
+
+@pytest.mark.parametrize("point", ["connection", "start", "waiting", "server-hello"])
+def test_a_client_checks_the_service_as_it_would_its_certificate(clients, point):
+    good = ["name=localhost", "slots", "info", "check-chain"]
+    assert clients(*CAREFUL, *[f"{point}:{change}" for change in good]) == \
+        tuple(f"{line}\n" for line in both(SERVICE))
+    for change in ["refuse", "refuse-chain", "refuse-in-store", "postpone", "address=127.0.0.2",
+                   "name=other.test", "crl", "transparency"]:
+        certificate, sim = clients(*CAREFUL, f"{point}:{change}")
+        assert "admitted" not in certificate + sim
+        assert CHECKS_REFUSE in sim or "the name to verify is not" in sim
+
+
+def test_a_client_that_does_not_verify_is_told_the_same_result(clients):
+    certificate, sim = clients("context:trust={other}", "connection:address=127.0.0.2")
+    assert "result 64" in certificate and sim == certificate.replace("TLS", "AKMA")
+    assert CHECKS_REFUSE in clients("connection:address=127.0.0.2", "waiting:ask")[1]
