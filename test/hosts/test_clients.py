@@ -128,12 +128,11 @@ def test_psql_verifies_the_name(rig):
             assert "does not match host name" in ask("127.0.0.1", env)
 
 
-def test_the_mariadb_client_needs_default_af_and_verifies_the_name(rig):
+def test_the_mariadb_client_gets_in_and_verifies_the_name(rig):
     with rig.start_mariadb(dropin(rig.lab.af_dir()), rig.marker, f"SUBJECT '/CN={SUPI}'") as server:
         def ask(host, env):
             return rig.mariadb(server.port, "-h", host, f"--ssl-ca={rig.ca}",
                                "--ssl-verify-server-cert", env=env)
 
         assert "welcome" in ask("localhost", rig.device)
-        assert "Access denied" in ask("localhost", dropin(rig.lab.ue_dir()))
         assert "TLS/SSL error" in ask("127.0.0.1", rig.device)

@@ -69,8 +69,13 @@ def both(greeting):
     return f"{greeting}, by TLS", f"{greeting}, by AKMA"
 
 
-@pytest.mark.parametrize("change", REFUSALS)
-@pytest.mark.parametrize("point", POINTS)
+def is_allowed(point, change):
+    """Between choosing its certificate and sending it, OpenSSL cannot survive a new context."""
+    return point != "server-hello" or not change.startswith("switch")
+
+
+@pytest.mark.parametrize("point, change", [(point, change) for point in POINTS for change in REFUSALS
+                                           if is_allowed(point, change)])
 def test_what_refuses_the_certificate_refuses_the_sim(trial, point, change):
     certificate, sim, log = trial.compare(*GUARDED, f"{point}:{change}")
     assert (certificate, sim) == (None, None)
@@ -82,8 +87,9 @@ def test_what_refuses_the_certificate_refuses_the_sim(trial, point, change):
 def test_what_admits_the_certificate_admits_the_sim(trial, point):
     changes = ["trust={marker}", f"name={SUPI}", "slots"]
     assert trial.compare(*GUARDED, *[f"{point}:{change}" for change in changes])[:2] == both(WELCOME)
-    changes = ["switch={marker}", "check-chain", "chain-info"]
-    assert trial.compare(*GUARDED, *[f"{point}:{change}" for change in changes])[1] == both(WELCOME)[1]
+    changes = [f"{point}:{change}" for change in ("switch={marker}", "check-chain", "chain-info")
+               if is_allowed(point, change)]
+    assert trial.compare(*GUARDED, *changes)[:2] == both(WELCOME)
 
 
 @pytest.mark.parametrize("point", POINTS)
