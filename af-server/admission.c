@@ -186,12 +186,14 @@ static void key_answered(void *arg)
 {
     entry *self = arg;
 
-    if (self->lookup.err.status != AKMA_OK) {
+    if (self->lookup.err.status == AKMA_OK) {
+        remember(self);
+        use_key(self);
+    } else if (self->lookup.err.status == AKMA_E_STATE) {
+        refuse_answer(self, &(akma_error){AKMA_E_EXPIRED, AKMA_PROFILE1_STALE});
+    } else {
         refuse_key(self);
-        return;
     }
-    remember(self);
-    use_key(self);
 }
 
 static void find_key(entry *self, akma_bytes a_kid, akma_ua_id ua_id)
@@ -204,8 +206,15 @@ static void find_key(entry *self, akma_bytes a_kid, akma_ua_id ua_id)
         use_key(self);
         return;
     }
-    self->lookup = (akma_lookup){
-        .identity = a_kid, .base = self->request->loop->base, .wake = key_answered, .asker = self};
+    self->lookup = (akma_lookup){.identity = a_kid,
+                                 .remote = self->request->stream->remote,
+                                 .base = self->request->loop->base,
+                                 .wake = key_answered,
+                                 .asker = self};
+    /* The nonce may be another process's. A key at hand still tells a stale answer from a wrong
+     * one. */
+    if (self->profile == 1 && !akma_profile1_made_nonce(self->admission->digest, &self->answer))
+        self->lookup.patience = AKMA_WAIT_NOT;
     akma_af_find(self->admission->af, &self->lookup, ua_id);
     if (!self->lookup.pending)
         key_answered(self);

@@ -28,16 +28,20 @@ static inline void require(bool condition, const char *what)
     exit(1);
 }
 
-static inline int bench_use_psk(SSL *ssl, const EVP_MD *md, const unsigned char **id,
-                                size_t *id_len, SSL_SESSION **session)
+static inline int bench_offer(SSL *ssl, const bench_psk *psk, const unsigned char **id,
+                              size_t *id_len, SSL_SESSION **session)
 {
-    const bench_psk *psk = SSL_CTX_get_app_data(SSL_get_SSL_CTX(ssl));
-
-    (void)md;
     *id = (const unsigned char *)psk->identity;
     *id_len = strlen(psk->identity);
     *session = akma_psk_session_new(ssl, &psk->key);
     return *session != NULL;
+}
+
+static inline int bench_use_psk(SSL *ssl, const EVP_MD *md, const unsigned char **id,
+                                size_t *id_len, SSL_SESSION **session)
+{
+    (void)md;
+    return bench_offer(ssl, SSL_CTX_get_app_data(SSL_get_SSL_CTX(ssl)), id, id_len, session);
 }
 
 static inline SSL_CTX *bench_context(OSSL_LIB_CTX *libctx, bench_psk *psk)

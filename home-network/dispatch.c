@@ -148,7 +148,8 @@ static void on_body(akma_request *request, void *arg)
         akma_pool *pool =
             access == AKMA_HN_FOR_ANYONE ? dispatch->device_pool : dispatch->network_pool;
         todo->queued_ms = akma_uptime_ms();
-        if (akma_pool_submit(pool, request->loop->base, work, finish, todo))
+        if (akma_pool_submit(pool, request->loop->base, request->stream->remote, work, finish,
+                             todo))
             return;
         todo->status = refuse_congested(todo);
     }

@@ -13,6 +13,7 @@ struct akma_af {
     char *key;
     char *subscribers_ca;
     unsigned modes;
+    akma_networks shared;
     akma_aanf *aanf;
     akma_keyring *ring;
     akma_psk_source source;
@@ -120,6 +121,7 @@ static akma_status read_settings(akma_af *af, const akma_config *root, akma_erro
     af->key = read_path(root, "key", err);
     af->subscribers_ca = read_path(root, "subscribers_ca", err);
     af->modes = read_modes(root, err);
+    akma_networks_read(&af->shared, root, "shared_addresses", err);
     af->settings = (akma_af_settings){
         .fqdn = af->fqdn,
         .cert = af->cert,
@@ -159,8 +161,9 @@ void akma_af_free(akma_af *af)
 {
     if (af == NULL)
         return;
-    akma_keyring_free(af->ring);
+    /* In this order, since requests that are still under way report to the ring. */
     akma_aanf_free(af->aanf);
+    akma_keyring_free(af->ring);
     OPENSSL_free(af->cert);
     OPENSSL_free(af->key);
     OPENSSL_free(af->subscribers_ca);
@@ -170,6 +173,11 @@ void akma_af_free(akma_af *af)
 const akma_af_settings *akma_af_settings_of(const akma_af *af)
 {
     return &af->settings;
+}
+
+akma_remote akma_af_remote(const akma_af *af, int fd)
+{
+    return akma_remote_of_peer(fd, &af->shared);
 }
 
 akma_af_stats akma_af_stats_of(akma_af *af)
@@ -207,7 +215,7 @@ void akma_af_notify(akma_af *af, struct event_base *base, const char *a_kid, con
     akma_a_kid parsed;
 
     if (a_kid == NULL || akma_a_kid_parse(&parsed, akma_text(a_kid)) == AKMA_OK)
-        akma_aanf_post(af->aanf, base, a_kid != NULL ? &parsed : NULL, path, json, on_notified,
+        akma_aanf_post(af->aanf, base, a_kid != NULL ? &parsed : NULL, 0, path, json, on_notified,
                        NULL);
     else
         on_notified(NULL, NULL, &(akma_error){AKMA_E_MALFORMED, "it names no A-KID"});

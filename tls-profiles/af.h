@@ -1,5 +1,5 @@
 /* The application function's keys: asked of the AAnF (TS 33.535 6.2) and cached.
- * One akma_af serves any number of threads, starts none, and survives fork. */
+ * One akma_af serves any number of threads, and survives fork. */
 #ifndef AKMA_TLS_PROFILES_AF_H
 #define AKMA_TLS_PROFILES_AF_H
 
@@ -10,7 +10,7 @@
 /* The top-level keys of af.yaml that akma_af_new and the drop-in read, for akma_config_only. */
 #define AKMA_AF_KEYS                                                                             \
     "fqdn", "cert", "key", "subscribers_ca", "modes", "require_akma", "open_listeners", "tls12", \
-        "aanf", "cache"
+        "aanf", "cache", "shared_addresses"
 
 typedef struct akma_af akma_af;
 
@@ -40,6 +40,9 @@ void akma_af_free(akma_af *af);
 const akma_af_settings *akma_af_settings_of(const akma_af *af);
 akma_af_stats akma_af_stats_of(akma_af *af);
 
+/* Of the peer of a socket, given `shared_addresses`. fd may be -1. */
+akma_remote akma_af_remote(const akma_af *af, int fd);
+
 /* Whether `modes` lists this one. Keys of other modes are refused with AKMA_E_FORBIDDEN. */
 bool akma_af_accepts(const akma_af *af, akma_mode mode);
 
@@ -50,13 +53,15 @@ AKMA_MUST_CHECK akma_status akma_af_reload(akma_af *af, akma_error *err);
  * credential, whose expiry for an A-KID is the end of its time in the cache; or pending; or err:
  *   AKMA_E_MALFORMED, _TOO_LONG, _NOT_FOUND, _EXPIRED, _FORBIDDEN   the client has no key here
  *   anything else                                                   trouble with the AAnF
- * With no lookup->base it blocks, for aanf.timeout_ms at most. */
+ * With no lookup->base it blocks, for aanf.timeout_ms at most; or, with AKMA_WAIT_APART and after
+ * akma_background_start_thread, it calls wake on that thread. Such a wake must be brief and leave
+ * the lookup alone, whose answer akma_af_cancel then brings in. */
 void akma_af_find(akma_af *af, akma_lookup *lookup, akma_ua_id ua_id);
 
 /* Whether a status from akma_af_find is of the first kind above. */
 bool akma_status_blames_client(akma_status status);
 
-/* Withdraws a lookup if it is pending. Call it on the lookup's own loop. */
+/* Ends a lookup's wait, if it is pending, and no wake follows. Call it on the lookup's own loop. */
 void akma_af_cancel(akma_af *af, akma_lookup *lookup);
 
 /* Posts JSON to another path of the AAnF that serves a_kid (NULL: the first), on base. Only the log

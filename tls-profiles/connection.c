@@ -55,6 +55,7 @@ static void adopt_facts(akma_stream *stream, akma_stream *inner)
 
     *stream = *inner;
     stream->ops = own.ops;
+    stream->remote = own.remote;
     stream->base = own.base;
     stream->wake = own.wake;
     stream->wake_arg = own.wake_arg;

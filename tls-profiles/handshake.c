@@ -37,6 +37,7 @@ static void ask(akma_handshake *handshake, const akma_psk_source *source, akma_b
     }
     lookup->identity = akma_buf_bytes(&handshake->identity);
     lookup->suite = suite;
+    lookup->remote = handshake->stream.remote;
     lookup->base = handshake->stream.base;
     lookup->wake = wake;
     lookup->asker = handshake;

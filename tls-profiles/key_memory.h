@@ -1,5 +1,4 @@
-/* What an AF remembers of the AAnF's answers, and whether it can afford another question.
- * The caller locks it. */
+/* What an AF remembers of the AAnF's answers. The caller locks it. */
 #ifndef AKMA_TLS_PROFILES_KEY_MEMORY_H
 #define AKMA_TLS_PROFILES_KEY_MEMORY_H
 
@@ -13,7 +12,6 @@ typedef struct akma_key_memory akma_key_memory;
 typedef struct {
     akma_cache_key key; /* stands for the A-KID and the AF_ID */
     bool concealed;
-    bool blocking;
     int64_t asked_us; /* on akma_uptime_us */
 } akma_question;
 
@@ -25,14 +23,13 @@ void akma_key_memory_free(akma_key_memory *memory);
 bool akma_key_memory_recall(akma_key_memory *memory, const akma_question *question,
                             akma_lookup *lookup);
 
-/* False while too many requests have brought no key. Those that bring one never count, and an
- * A-KID that has brought one may always be asked about again. */
-bool akma_key_memory_may_ask(akma_key_memory *memory, const akma_question *question);
+/* Whether this A-KID has brought a key that has not expired, however long ago. */
+bool akma_key_memory_has_met(akma_key_memory *memory, const akma_question *question);
 
 /* Cuts the expiry of an A-KID's credential to its time in the cache. */
 void akma_key_memory_keep(akma_key_memory *memory, const akma_question *question,
                           akma_credential *credential);
-void akma_key_memory_keep_failure(akma_key_memory *memory, const akma_question *question,
+void akma_key_memory_keep_refusal(akma_key_memory *memory, const akma_question *question,
                                   const akma_error *err);
 
 /* How many A-KIDs' keys it holds. */

@@ -9,16 +9,21 @@
 
 #include "support/clock.h"
 #include "support/log.h"
+#include "support/net/background.h"
+#include "support/net/share.h"
 #include "tls-profiles/aanf/message.h"
 #include "tls-profiles/key_memory.h"
+#include "tls-profiles/misses.h"
 
-#define MAX_FLIGHTS 2048
+#define MAX_FLIGHTS 4096
 
 typedef struct waiter {
     LIST_ENTRY(waiter) in_flight;
     akma_lookup *lookup;
-    struct event *answered_event; /* on the lookup's loop; NULL for a blocked thread */
-    bool answered;
+    struct event *answered_event; /* on the lookup's loop; NULL if it has none */
+    atomic_bool answered;
+    akma_credential credential; /* the answer, until the asker's own thread takes it */
+    akma_error err;
 } waiter;
 
 typedef struct flight {
@@ -26,7 +31,9 @@ typedef struct flight {
     LIST_HEAD(, waiter) waiters;
     akma_keyring *ring;
     akma_question question;
-    pid_t owner; /* after fork, no thread is left to land it */
+    akma_remote remote;
+    unsigned traits; /* AKMA_ASKER_... */
+    pid_t owner;     /* after fork, no thread is left to land it */
 } flight;
 
 struct akma_keyring {
@@ -36,11 +43,11 @@ struct akma_keyring {
     unsigned modes;
     bool anonymous;
 
-    pthread_mutex_t lock; /* for all below, and for the lookups of waiters */
-    pthread_cond_t landed;
+    pthread_mutex_t lock; /* for all below, and for waiters */
     akma_key_memory *memory;
+    akma_misses *misses;
+    akma_share *room; /* for flights */
     LIST_HEAD(, flight) flights;
-    size_t flight_count;
     akma_af_stats stats;
 };
 
@@ -54,9 +61,12 @@ akma_status akma_keyring_new(akma_keyring **ring, const akma_crypto *crypto, akm
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     *self = (akma_keyring){.crypto = crypto, .aanf = aanf, .modes = modes};
     pthread_mutex_init(&self->lock, NULL);
-    pthread_cond_init(&self->landed, NULL);
     self->anonymous = akma_config_bool(root, "aanf.anonymous", false, err);
     self->memory = akma_key_memory_new(root, err);
+    self->misses = akma_misses_new(root, err);
+    self->room = akma_share_new(MAX_FLIGHTS);
+    if (self->misses == NULL || self->room == NULL)
+        (void)AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     if (akma_random(crypto, &self->salt, sizeof self->salt) != AKMA_OK)
         (void)AKMA_FAIL_PLAIN(err, AKMA_E_CRYPTO);
     if (err->status != AKMA_OK) {
@@ -72,7 +82,8 @@ void akma_keyring_free(akma_keyring *ring)
     if (ring == NULL)
         return;
     akma_key_memory_free(ring->memory);
-    pthread_cond_destroy(&ring->landed);
+    free(ring->misses);
+    free(ring->room);
     pthread_mutex_destroy(&ring->lock);
     free(ring);
 }
@@ -88,6 +99,18 @@ akma_af_stats akma_keyring_stats(akma_keyring *ring)
     return stats;
 }
 
+/* An AAnF that is away is no fault of the client's. */
+static void settle(akma_keyring *ring, const flight *fetch, akma_status status)
+{
+    int64_t now = akma_uptime_us();
+
+    akma_misses_end(ring->misses, fetch->remote,
+                    akma_status_blames_client(status) || status == AKMA_E_RATE_LIMITED,
+                    fetch->traits & AKMA_ASKER_BLOCKS ? now - fetch->question.asked_us : 0, now);
+    akma_share_return(ring->room, fetch->remote, 1);
+    ring->stats.failures += status != AKMA_OK;
+}
+
 static void land(flight *fetch, akma_credential *credential, const akma_error *err)
 {
     akma_keyring *ring = fetch->ring;
@@ -95,21 +118,21 @@ static void land(flight *fetch, akma_credential *credential, const akma_error *e
     pthread_mutex_lock(&ring->lock);
     if (err->status == AKMA_OK)
         akma_key_memory_keep(ring->memory, &fetch->question, credential);
-    else
-        akma_key_memory_keep_failure(ring->memory, &fetch->question, err);
-    ring->stats.failures += err->status != AKMA_OK;
+    else if (akma_status_blames_client(err->status))
+        akma_key_memory_keep_refusal(ring->memory, &fetch->question, err);
+    settle(ring, fetch, err->status);
     for (waiter *w = LIST_FIRST(&fetch->waiters), *next; w != NULL; w = next) {
-        /* Once woken, a waiter is freed by its own thread, which does not take the lock. */
+        /* Once woken, a waiter may be freed by its own loop, which does not take the lock. */
         next = LIST_NEXT(w, in_flight);
-        w->lookup->credential = *credential;
-        w->lookup->err = *err;
+        w->credential = *credential;
+        w->err = *err;
         w->answered = true;
         if (w->answered_event != NULL)
             event_active(w->answered_event, EV_READ, 0);
+        else if (w->lookup->patience == AKMA_WAIT_APART)
+            w->lookup->wake(w->lookup->asker);
     }
     LIST_REMOVE(fetch, in_ring);
-    ring->flight_count--;
-    pthread_cond_broadcast(&ring->landed);
     pthread_mutex_unlock(&ring->lock);
     free(fetch);
 }
@@ -145,26 +168,39 @@ static flight *flight_for(akma_keyring *ring, const akma_cache_key *key)
     return fetch;
 }
 
-/* NULL, with the lookup refused, if the AAnF must not be asked now. */
+/* NULL, with the lookup refused, if the AAnF must not be asked now. An A-KID that has brought a key
+ * is exempt from the limits on strangers, who may share its address. */
 static flight *new_flight(akma_keyring *ring, akma_lookup *lookup, const akma_question *question,
                           const akma_a_kid *a_kid)
 {
+    bool met = akma_key_memory_has_met(ring->memory, question);
+    akma_remote remote = lookup->remote;
+    unsigned traits = 0;
     flight *fetch = NULL;
 
-    if (ring->flight_count >= MAX_FLIGHTS)
-        akma_error_set(&lookup->err, AKMA_E_RATE_LIMITED, "too many keys are being fetched");
-    else if (!akma_key_memory_may_ask(ring->memory, question))
+    if (lookup->base == NULL && lookup->patience == AKMA_WAIT)
+        traits |= AKMA_ASKER_BLOCKS;
+    if (!met && akma_misses_are_recent(ring->misses, remote, question->asked_us))
+        traits |= AKMA_ASKER_HAS_MISSED;
+    if (!met && !akma_misses_allow(ring->misses, remote, question->asked_us)) {
         akma_error_set(&lookup->err, AKMA_E_RATE_LIMITED,
-                       "too many requests to the AAnF have brought no key; see "
-                       "cache.misses_per_second");
-    else if (akma_aanf_check(ring->aanf, a_kid, &lookup->err) == AKMA_OK &&
-             (fetch = malloc(sizeof *fetch)) == NULL)
+                       "this address has sent too many unknown ids; see cache.misses_per_second "
+                       "and shared_addresses");
+    } else if (akma_aanf_check(ring->aanf, a_kid, traits, &lookup->err) != AKMA_OK) {
+        return NULL;
+    } else if (!akma_share_take(ring->room, remote, 1)) {
+        akma_error_set(&lookup->err, AKMA_E_RATE_LIMITED,
+                       "too many keys are being fetched for this address");
+    } else if ((fetch = malloc(sizeof *fetch)) == NULL) {
+        akma_share_return(ring->room, remote, 1);
         (void)AKMA_FAIL_PLAIN(&lookup->err, AKMA_E_NO_MEMORY);
+    }
     if (fetch == NULL)
         return NULL;
-    *fetch = (flight){.ring = ring, .question = *question, .owner = getpid()};
+    *fetch = (flight){
+        .ring = ring, .question = *question, .remote = remote, .traits = traits, .owner = getpid()};
     LIST_INSERT_HEAD(&ring->flights, fetch, in_ring);
-    ring->flight_count++;
+    akma_misses_begin(ring->misses, remote);
     ring->stats.fetches++;
     return fetch;
 }
@@ -176,18 +212,24 @@ static void launch(flight *fetch, struct event_base *base, const akma_a_kid *a_k
 
     akma_put_key_request(&json, af_id, a_kid, fetch->ring->anonymous);
     if (json.status == AKMA_OK)
-        akma_aanf_post(fetch->ring->aanf, base, a_kid, NULL, akma_buf_bytes(&json), on_reply,
-                       fetch);
+        akma_aanf_post(fetch->ring->aanf, base, a_kid, fetch->traits, NULL, akma_buf_bytes(&json),
+                       on_reply, fetch);
     else
         on_reply(fetch, NULL, &(akma_error){AKMA_E_NO_MEMORY, "out of memory"});
     akma_buf_free(&json);
 }
 
-static void free_waiter(waiter *w)
+static void end_wait(waiter *w)
 {
+    akma_lookup *lookup = w->lookup;
+
     if (w->answered_event != NULL)
         event_free(w->answered_event);
-    w->lookup->state = NULL;
+    lookup->credential = w->credential;
+    lookup->err = w->err;
+    lookup->state = NULL;
+    lookup->pending = false;
+    OPENSSL_cleanse(&w->credential, sizeof w->credential);
     free(w);
 }
 
@@ -198,7 +240,7 @@ static void on_answered(evutil_socket_t fd, short what, void *arg)
 
     (void)fd;
     (void)what;
-    free_waiter(w);
+    end_wait(w);
     akma_lookup_resume(lookup);
 }
 
@@ -229,34 +271,17 @@ void akma_keyring_cancel(akma_keyring *ring, akma_lookup *lookup)
     pthread_mutex_lock(&ring->lock);
     if (!w->answered) {
         LIST_REMOVE(w, in_flight);
-        akma_error_set(&lookup->err, AKMA_E_TIMEOUT, "the AAnF did not answer in time");
+        akma_error_set(&w->err, AKMA_E_TIMEOUT, "the wait for the AAnF was given up");
     }
     pthread_mutex_unlock(&ring->lock);
-    free_waiter(w);
-    lookup->pending = false;
-}
-
-static void block(akma_keyring *ring, akma_lookup *lookup)
-{
-    const waiter *w = lookup->state;
-    int64_t deadline = akma_uptime_ms() + akma_aanf_timeout_ms(ring->aanf, NULL);
-    struct timespec until = {.tv_sec = deadline / 1000, .tv_nsec = deadline % 1000 * 1000000};
-    int failed = 0;
-
-    pthread_mutex_lock(&ring->lock);
-    while (!w->answered && !failed)
-        failed = pthread_cond_clockwait(&ring->landed, &ring->lock, CLOCK_MONOTONIC, &until);
-    pthread_mutex_unlock(&ring->lock);
-    akma_keyring_cancel(ring, lookup);
+    end_wait(w);
 }
 
 void akma_keyring_find(akma_keyring *ring, akma_lookup *lookup, const akma_a_kid *a_kid,
                        const akma_af_id *af_id)
 {
     flight *fetch = NULL, *started = NULL;
-    akma_question question = {.concealed = a_kid->concealed,
-                              .blocking = lookup->base == NULL,
-                              .asked_us = akma_uptime_us()};
+    akma_question question = {.concealed = a_kid->concealed, .asked_us = akma_uptime_us()};
     bool waits;
 
     if (akma_sha256(ring->crypto, question.key.bytes,
@@ -267,8 +292,9 @@ void akma_keyring_find(akma_keyring *ring, akma_lookup *lookup, const akma_a_kid
     }
     pthread_mutex_lock(&ring->lock);
     if (!akma_key_memory_recall(ring->memory, &question, lookup)) {
-        fetch = flight_for(ring, &question.key);
-        if (fetch == NULL)
+        if (lookup->patience == AKMA_WAIT_NOT)
+            akma_error_set(&lookup->err, AKMA_E_STATE, "the key is not at hand");
+        else if ((fetch = flight_for(ring, &question.key)) == NULL)
             fetch = started = new_flight(ring, lookup, &question, a_kid);
     }
     if (fetch == NULL && lookup->err.status == AKMA_OK)
@@ -279,6 +305,8 @@ void akma_keyring_find(akma_keyring *ring, akma_lookup *lookup, const akma_a_kid
     pthread_mutex_unlock(&ring->lock);
     if (started != NULL)
         launch(started, lookup->base, a_kid, af_id);
-    if (waits && lookup->base == NULL)
-        block(ring, lookup);
+    if (waits && lookup->base == NULL && lookup->patience == AKMA_WAIT) {
+        akma_background_wait(&((waiter *)lookup->state)->answered);
+        akma_keyring_cancel(ring, lookup);
+    }
 }

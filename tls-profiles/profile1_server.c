@@ -227,8 +227,8 @@ bool akma_profile1_covers_body(const akma_digest *answer)
     return answer->qop != NULL && strcasecmp(answer->qop, "auth-int") == 0;
 }
 
-/* The slot of a nonce that this server made and that is still young, or NULL. */
-static nonce_use *find_slot(akma_profile1_server *server, const char *nonce, uint64_t *stamp)
+/* The slot of a nonce that this server made, or NULL. */
+static nonce_use *find_slot(const akma_profile1_server *server, const char *nonce, uint64_t *stamp)
 {
     akma_buf given = {0};
     akma_buf expected = {0};
@@ -243,9 +243,12 @@ static nonce_use *find_slot(akma_profile1_server *server, const char *nonce, uin
            akma_bytes_equal(akma_buf_bytes(&given), akma_buf_bytes(&expected));
     akma_buf_free(&given);
     akma_buf_free(&expected);
-    if (!ours || *stamp + server->lifetime_us < age_of_server(server))
-        return NULL;
-    return &server->uses[tag_start % server->use_count];
+    return ours ? &server->uses[tag_start % server->use_count] : NULL;
+}
+
+bool akma_profile1_made_nonce(const akma_profile1_server *server, const akma_digest *answer)
+{
+    return find_slot(server, answer->nonce, &(uint64_t){0}) != NULL;
 }
 
 /* A slot only ever passes to a younger nonce, so one whose counts were forgotten is never taken
@@ -292,14 +295,14 @@ akma_status akma_profile1_check(akma_profile1_server *server, const akma_digest 
     uint64_t stamp = 0;
     nonce_use *use = find_slot(server, answer->nonce, &stamp);
     st = AKMA_E_EXPIRED;
-    if (use != NULL) {
+    if (use != NULL && stamp + server->lifetime_us >= age_of_server(server)) {
         pthread_mutex_lock(&server->lock);
         st = spend(use, stamp, akma_digest_count(answer));
         pthread_mutex_unlock(&server->lock);
     }
     if (st == AKMA_E_REPLAY)
         return AKMA_FAIL(err, st, "replayed Digest: this nonce count has been used");
-    return st == AKMA_OK ? st : AKMA_FAIL(err, st, "stale Digest nonce; answer the new one");
+    return st == AKMA_OK ? st : AKMA_FAIL(err, st, AKMA_PROFILE1_STALE);
 }
 
 akma_status akma_profile1_prove(const akma_profile1_server *server, akma_buf *out,

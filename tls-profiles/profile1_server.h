@@ -11,6 +11,7 @@
 #include "support/config.h"
 
 #define AKMA_PROFILE1_MAX_CHALLENGES 2
+#define AKMA_PROFILE1_STALE "stale Digest nonce; answer the new one"
 
 typedef struct akma_profile1_server akma_profile1_server;
 
@@ -43,6 +44,10 @@ AKMA_MUST_CHECK akma_status akma_profile1_challenge(akma_profile1_server *server
 AKMA_MUST_CHECK akma_status akma_profile1_parse(const akma_profile1_server *server,
                                                 akma_digest *answer, const char *authorization,
                                                 const char *target, akma_error *err);
+
+/* Whether this server made the answer's nonce, however long ago. If not, no key is worth fetching.
+ */
+bool akma_profile1_made_nonce(const akma_profile1_server *server, const akma_digest *answer);
 
 /* Whether the qop is auth-int: check then needs the whole request body, and prove the reply's. */
 bool akma_profile1_covers_body(const akma_digest *answer);

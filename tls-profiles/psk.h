@@ -4,6 +4,7 @@
 #define AKMA_TLS_PROFILES_PSK_H
 
 #include "core/identity.h"
+#include "support/net/remote.h"
 
 #define AKMA_PEER_SIZE 384
 
@@ -29,16 +30,24 @@ typedef struct akma_credential {
     int64_t expiry; /* as akma_now */
 } akma_credential;
 
+typedef enum {
+    AKMA_WAIT,      /* on base, or in place */
+    AKMA_WAIT_NOT,  /* what is not at hand gives AKMA_E_STATE */
+    AKMA_WAIT_APART /* with no base: see akma_af_find */
+} akma_patience;
+
 /* A question about one connection's key, and its answer. The asker owns it, starts it as {0} and
  * keeps it in place until it has been released. */
 typedef struct akma_lookup akma_lookup;
 struct akma_lookup {
     akma_bytes identity;
     uint16_t suite;          /* a TLS 1.2 suite, or AKMA_PSK_TLS13 */
+    akma_remote remote;      /* who is charged if the identity turns out to be unknown */
     struct event_base *base; /* the asker's loop; NULL if the answer must come before returning */
     /* Called on that loop for an answer that comes later. It may release the lookup. */
     void (*wake)(void *asker);
     void *asker;
+    akma_patience patience; /* only an AF's source heeds it */
 
     akma_credential credential;
     akma_error err; /* AKMA_OK, or why the client is refused */

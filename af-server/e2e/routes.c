@@ -204,7 +204,8 @@ static void begin(const akma_e2e_service *self, akma_request *request, akma_e2e_
     }
     *a = (attempt){self, request, .purpose = purpose};
     if (spend_challenge(a) && read_body(a)) {
-        if (akma_pool_submit(self->pool, request->loop->base, check, checked, a))
+        if (akma_pool_submit(self->pool, request->loop->base, request->stream->remote, check,
+                             checked, a))
             return;
         akma_reply_problem(request, 503, NULL, "too many logins are waiting; try again");
     }

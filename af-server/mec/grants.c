@@ -155,7 +155,8 @@ static void submit(akma_main_server *server, akma_request *request, akma_way way
                       .request = request,
                       .caller = akma_peers_caller(server->peers, request),
                       .grant.way = way};
-        if (akma_pool_submit(server->key_pool, request->loop->base, work, deliver, self))
+        if (akma_pool_submit(server->key_pool, request->loop->base, request->stream->remote, work,
+                             deliver, self))
             return;
     }
     OPENSSL_free(self);

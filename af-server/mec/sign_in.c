@@ -127,7 +127,7 @@ static bool submit(job *self, const json_t *body)
         akma_log(AKMA_LOG_WARN, "a device at %s reports a MAC failure", request->peer);
     akma_pool *pool = self->option <= ADD_DEVICE ? server->account_pool : server->key_pool;
     if ((self->option != SIGN_UP || akma_rate_take(&server->signups, akma_uptime_us())) &&
-        akma_pool_submit(pool, request->loop->base, work, answer, self))
+        akma_pool_submit(pool, request->loop->base, request->stream->remote, work, answer, self))
         return true;
     akma_error_set(&self->err, AKMA_E_RATE_LIMITED, "too many requests; try again in a minute");
     return false;

@@ -140,7 +140,8 @@ static void submit(akma_request *request, akma_sap *sap, void (*work)(void *, si
     } else if (akma_json_unhex(body, "message", &self->in) != AKMA_OK) {
         akma_reply_problem(request, 400, "MANDATORY_IE_INCORRECT", "message must be hex");
         job_free(self);
-    } else if (!akma_pool_submit(sap->pool, request->loop->base, work, answer, self)) {
+    } else if (!akma_pool_submit(sap->pool, request->loop->base, request->stream->remote, work,
+                                 answer, self)) {
         akma_reply_problem(request, 503, "NF_CONGESTION", "too busy; try again later");
         job_free(self);
     }

@@ -48,8 +48,8 @@ static void find(void *state, akma_lookup *lookup)
     } else {
         search *self = OPENSSL_memdup(&first, sizeof first);
 
-        lookup->pending =
-            self != NULL && akma_pool_submit(sap->pool, lookup->base, run_search, end_search, self);
+        lookup->pending = self != NULL && akma_pool_submit(sap->pool, lookup->base, lookup->remote,
+                                                           run_search, end_search, self);
         if (lookup->pending) {
             lookup->state = self;
         } else {

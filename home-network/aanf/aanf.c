@@ -20,7 +20,8 @@ typedef enum {
 typedef struct {
     int64_t lifetime;
     disclosure identity;
-    akma_rate_table *rates; /* by AF; or NULL */
+    /* By AF; or NULL. Apart, so that ids which a stranger makes up cost no subscriber its key. */
+    akma_rate_table *key_rates, *miss_rates;
     akma_metric *given;
     akma_metric *refused;
 } aanf;
@@ -114,6 +115,28 @@ static akma_status give_concealed(akma_hn_call *call, const akma_a_kid *id, bool
     return st;
 }
 
+static akma_rate *rate_of(akma_rate_table *rates, const akma_hn_call *call)
+{
+    return akma_rate_of(rates, akma_text(call->af_id.fqdn));
+}
+
+static akma_status spend(akma_rate_table *rates, akma_hn_call *call)
+{
+    if (rates == NULL || akma_rate_take(rate_of(rates, call), akma_uptime_us()))
+        return AKMA_OK;
+    return akma_hn_refuse(call, 429, "NF_CONGESTION_RISK",
+                          "this AF is past its limit of key requests; slow down");
+}
+
+static akma_status refuse_miss(akma_hn_call *call)
+{
+    const aanf *self = call->state;
+    if (self->key_rates != NULL)
+        akma_rate_refund(rate_of(self->key_rates, call));
+    akma_status st = spend(self->miss_rates, call);
+    return st == AKMA_OK ? refuse_key(call) : st;
+}
+
 static akma_status admit(akma_hn_call *call)
 {
     const aanf *self = call->state;
@@ -122,11 +145,7 @@ static akma_status admit(akma_hn_call *call)
             return akma_hn_refuse(call, 403, "AF_NOT_AUTHORIZED",
                                   "the keys of this afId are the home network's own");
     }
-    if (self->rates != NULL &&
-        !akma_rate_take(akma_rate_of(self->rates, akma_text(call->af_id.fqdn)), akma_uptime_us()))
-        return akma_hn_refuse(call, 429, "NF_CONGESTION_RISK",
-                              "this AF is past its limit of key requests; slow down");
-    return AKMA_OK;
+    return spend(self->key_rates, call);
 }
 
 static akma_status retrieve(akma_hn_call *call, disclosure tell)
@@ -148,7 +167,7 @@ static akma_status retrieve(akma_hn_call *call, disclosure tell)
                                   : give_plain(call, a_kid, anonymous ? TELL_NOTHING : tell);
     if (st == AKMA_OK)
         akma_metric_add(self->given, 1);
-    return st == AKMA_E_NOT_FOUND ? refuse_key(call) : st;
+    return st == AKMA_E_NOT_FOUND ? refuse_miss(call) : st;
 }
 
 static akma_status retrieve_at_aanf(akma_hn_call *call)
@@ -231,7 +250,9 @@ static akma_status start(const akma_hn *hn, akma_server *server, void **state, a
     self->identity = (disclosure)akma_config_choice(root, "aanf.identity", TELL_SUPI,
                                                     AKMA_NAMES("supi", "gpsi", "none"), err);
     int64_t rate = (int64_t)akma_config_uint(root, "aanf.requests_per_second", 0, 0, 1000000, err);
-    if (rate > 0 && !(self->rates = akma_rate_table_new(hn->crypto, 65536, 1000000 / rate, rate)))
+    if (rate > 0 &&
+        (!(self->key_rates = akma_rate_table_new(hn->crypto, 65536, 1000000 / rate, rate)) ||
+         !(self->miss_rates = akma_rate_table_new(hn->crypto, 65536, 1000000 / rate, rate))))
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
 
     akma_metrics *metrics = akma_server_metrics(server);
@@ -244,7 +265,8 @@ static akma_status start(const akma_hn *hn, akma_server *server, void **state, a
 static void stop(void *state)
 {
     aanf *self = state;
-    akma_rate_table_free(self->rates);
+    akma_rate_table_free(self->key_rates);
+    akma_rate_table_free(self->miss_rates);
     free(self);
 }
 

@@ -153,7 +153,8 @@ static void handle(akma_request *request, void *arg)
     }
     *j = (job){self, request, .arrived_ms = akma_uptime_ms(), .session = take_session(request)};
     j->supi = admit(j);
-    if (j->supi != NULL && akma_pool_submit(self->workers, request->loop->base, work, done, j))
+    if (j->supi != NULL && akma_pool_submit(self->workers, request->loop->base,
+                                            request->stream->remote, work, done, j))
         return;
     if (j->supi != NULL)
         akma_reply_problem(request, 503, NULL, "the co-signer is busy; try again");

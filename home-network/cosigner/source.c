@@ -82,7 +82,7 @@ static void find(void *arg, akma_lookup *lookup)
              a_kid.realm.data);
     if (self->pool == NULL || lookup->base == NULL) {
         run_query(q, 0);
-    } else if (akma_pool_submit(self->pool, lookup->base, run_query, deliver, q)) {
+    } else if (akma_pool_submit(self->pool, lookup->base, lookup->remote, run_query, deliver, q)) {
         lookup->state = q;
         lookup->pending = true;
         return;

@@ -10,8 +10,9 @@
 #include "support/net/pool.h"
 
 /* The top-level keys that akma_server_settings_read takes, for akma_config_only. */
-#define AKMA_SERVER_KEYS \
-    "listen", "threads", "max_connections", "idle_seconds", "drain_seconds", "metrics", "log_format"
+#define AKMA_SERVER_KEYS                                                                \
+    "listen", "threads", "max_connections", "idle_seconds", "drain_seconds", "metrics", \
+        "log_format", "shared_addresses", "balancers"
 
 typedef struct {
     akma_address listen;
@@ -22,6 +23,8 @@ typedef struct {
     bool has_metrics;
     akma_address metrics;
     bool json_log;
+    akma_networks shared;    /* behind each are many clients */
+    akma_networks balancers; /* each starts its connections with a PROXY header */
     /* Inside another program: leaves signals, limits, the log's format and stdout alone. */
     bool embedded;
 } akma_server_settings;

@@ -32,9 +32,9 @@ typedef struct {
 
 static atomic_bool no_threads;
 
-void akma_resolve_without_threads(void)
+void akma_resolve_on_threads(bool allowed)
 {
-    no_threads = true;
+    no_threads = !allowed;
 }
 
 static void *run_lookup(void *arg)

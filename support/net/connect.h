@@ -17,9 +17,9 @@ typedef struct {
 AKMA_MUST_CHECK akma_status akma_connect(int *fd, const akma_address *address, int64_t deadline,
                                          akma_error *err);
 
-/* From now on, names are resolved on the caller's thread, with the resolver's deadline in place of
- * ours. For code inside another program, which may fork or count its threads. */
-void akma_resolve_without_threads(void);
+/* Allowed at first. Otherwise names are resolved on the caller's thread, with the resolver's
+ * deadline in place of ours: for code inside another program, which may fork or count threads. */
+void akma_resolve_on_threads(bool allowed);
 
 typedef struct akma_dial akma_dial;
 

@@ -3,11 +3,13 @@
 #include <stdlib.h>
 #include <sys/queue.h>
 
+#include "support/net/share.h"
 #include "support/net/socket.h"
 
 typedef struct job {
     STAILQ_ENTRY(job) queued;
     akma_pool *pool;
+    akma_remote remote;
     void (*work)(void *arg, size_t thread);
     void (*done)(void *arg);
     void *arg;
@@ -18,9 +20,8 @@ struct akma_pool {
     pthread_mutex_t lock;
     pthread_cond_t changed;
     STAILQ_HEAD(, job) queue;
-    size_t unworked;   /* queued or running */
+    akma_share *room;  /* for jobs that are queued or running */
     size_t unfinished; /* those, and the ones whose done has not returned */
-    size_t max_unworked;
     size_t next_number;
     bool stopping;
     size_t thread_count;
@@ -44,7 +45,7 @@ static void *run_thread(void *arg)
         pthread_mutex_unlock(&pool->lock);
         next->work(next->arg, number);
         pthread_mutex_lock(&pool->lock);
-        pool->unworked--;
+        akma_share_return(pool->room, next->remote, 1);
         event_active(next->finished, 0, 0);
     }
     pthread_mutex_unlock(&pool->lock);
@@ -60,11 +61,11 @@ akma_pool *akma_pool_new(size_t threads, size_t queue_len)
     pthread_mutex_init(&pool->lock, NULL);
     pthread_cond_init(&pool->changed, NULL);
     STAILQ_INIT(&pool->queue);
-    pool->max_unworked = threads + queue_len;
+    pool->room = akma_share_new((int32_t)(2 * (threads + queue_len)));
     while (pool->thread_count < threads &&
            akma_thread_start(&pool->threads[pool->thread_count], run_thread, pool))
         pool->thread_count++;
-    if (threads > 0 && pool->thread_count == threads)
+    if (pool->room != NULL && threads > 0 && pool->thread_count == threads)
         return pool;
     akma_pool_free(pool);
     return NULL;
@@ -82,6 +83,7 @@ void akma_pool_free(akma_pool *pool)
         pthread_join(pool->threads[i], NULL);
     pthread_cond_destroy(&pool->changed);
     pthread_mutex_destroy(&pool->lock);
+    free(pool->room);
     free(pool);
 }
 
@@ -105,21 +107,20 @@ static void on_finished(evutil_socket_t fd, short what, void *arg)
     job_free(ended);
 }
 
-bool akma_pool_submit(akma_pool *pool, struct event_base *base,
+bool akma_pool_submit(akma_pool *pool, struct event_base *base, akma_remote remote,
                       void (*work)(void *arg, size_t thread), void (*done)(void *arg), void *arg)
 {
     job *added = malloc(sizeof *added);
 
     if (added == NULL)
         return false;
-    *added = (job){.pool = pool, .work = work, .done = done, .arg = arg};
+    *added = (job){.pool = pool, .remote = remote, .work = work, .done = done, .arg = arg};
     added->finished = event_new(base, -1, 0, on_finished, added);
 
     pthread_mutex_lock(&pool->lock);
-    bool taken = added->finished != NULL && pool->unworked < pool->max_unworked;
+    bool taken = added->finished != NULL && akma_share_take(pool->room, remote, 1);
     if (taken) {
         STAILQ_INSERT_TAIL(&pool->queue, added, queued);
-        pool->unworked++;
         pool->unfinished++;
         pthread_cond_signal(&pool->changed);
     }

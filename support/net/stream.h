@@ -3,7 +3,7 @@
 #ifndef AKMA_SUPPORT_NET_STREAM_H
 #define AKMA_SUPPORT_NET_STREAM_H
 
-#include "core/bytes.h"
+#include "support/net/remote.h"
 
 #define AKMA_HANDSHAKE_MS 10000
 
@@ -50,6 +50,7 @@ typedef struct {
 struct akma_stream {
     const akma_stream_ops *ops;
     int fd;
+    akma_remote remote; /* of a server's client */
 
     /* Set before the handshake by whoever drives the stream from an event loop. When base is
      * NULL the handshake may block, and must not pause. */

@@ -20,6 +20,7 @@ static char **arguments;
 static bool is_server;
 static int certificate_verdict = 1;
 static SSL_CTX *new_context(void);
+static int at(const char *point, SSL_CTX *ctx, SSL *ssl);
 
 static int refuse(int verified, X509_STORE_CTX *check)
 {
@@ -114,7 +115,9 @@ static bool is(const char *change, const char *name)
 static bool change_context(SSL_CTX *ctx, const char *change, const char *value)
 {
     if (is(change, "trust"))
-        SSL_CTX_set_cert_store(ctx, store_of(value));
+        SSL_CTX_set_cert_store(ctx, *value != '\0' ? store_of(value) : NULL);
+    else if (is(change, "folder"))
+        return SSL_CTX_load_verify_dir(ctx, value);
     else if (is(change, "ask"))
         SSL_CTX_set_verify(ctx, REQUIRE_CERTIFICATE, NULL);
     else if (is(change, "refuse"))
@@ -180,8 +183,14 @@ static bool change_checks(SSL *ssl, const char *change, const char *value)
 
 static void switch_context(SSL *ssl, const char *trusted)
 {
-    SSL_CTX *ctx = new_context();
+    SSL_CTX *ctx;
 
+    /* Not again for the ClientHello that follows a HelloRetryRequest. */
+    if (SSL_CTX_get_app_data(SSL_get_SSL_CTX(ssl)) != NULL)
+        return;
+    ctx = new_context();
+    SSL_CTX_set_app_data(ctx, &is_server);
+    at("second", ctx, NULL);
     if (*trusted != '\0') {
         SSL_CTX_set_cert_store(ctx, store_of(trusted));
         SSL_CTX_set_verify(ctx, REQUIRE_CERTIFICATE, NULL);
@@ -196,6 +205,8 @@ static bool change_connection(SSL *ssl, const char *change, const char *value)
         switch_context(ssl, value);
     } else if (is(change, "no-certificate")) {
         SSL_certs_clear(ssl);
+    } else if (is(change, "group")) {
+        return SSL_set1_groups_list(ssl, value);
     } else if (is(change, "info")) {
         SSL_set_info_callback(ssl, ignore_info);
     } else if (is(change, "chain-info")) {

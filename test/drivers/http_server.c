@@ -95,8 +95,8 @@ static void answer_later(void *request)
 
 static void later(akma_request *request, void *arg)
 {
-    if (!akma_pool_submit(((program *)arg)->pool, request->loop->base, sleep_in_pool, answer_later,
-                          request))
+    if (!akma_pool_submit(((program *)arg)->pool, request->loop->base, request->stream->remote,
+                          sleep_in_pool, answer_later, request))
         akma_reply_problem(request, 503, NULL, "the queue is full");
 }
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from .process import Server
 
 
-def resident_kib(server: Server, peak: bool = False) -> int:
-    status = Path(f"/proc/{server.pid}/status").read_text()
+def resident_kib(process: Server | int, peak: bool = False) -> int:
+    status = Path(f"/proc/{process if isinstance(process, int) else process.pid}/status").read_text()
     return int(re.findall(rf"{'VmHWM' if peak else 'VmRSS'}:\s*(\d+)", status)[0])
 
 

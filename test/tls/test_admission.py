@@ -2,6 +2,8 @@
 point that OpenSSL allows."""
 
 import re
+import shutil
+import sys
 import time
 
 import pytest
@@ -129,8 +131,9 @@ def test_consent_does_not_reach_a_listener_with_other_guards(trial):
     for changes, reason in [(own_psks, IGNORED), ((*own_psks, "context:trust={marker}"), IGNORED),
                             (("name:switch", "name:no-certificate"), NOT_ADMITTED),
                             (("name:switch={other}",), NOT_ADMITTED)]:
-        _, sim, log = trial.compare(*changes, **consent)
-        assert sim is None and reason in log
+        for retry in (), ("connection:group=P-384",):
+            _, sim, log = trial.compare(*changes, *retry, options=["-groups", "X25519:P-384"], **consent)
+            assert sim is None and reason in log
 
 
 @pytest.mark.parametrize("change", ["context:refuse-in-store", "context:refuse-last-step",
@@ -176,9 +179,8 @@ def test_the_subscribers_ca_binds_stand_ins_as_it_does_certificates(trial):
     assert compare(certify(lab, "another name", ca=True)) == both(WELCOME)
     assert compare(certify(lab, name, ca=True, days=-1)) == (None, None)
     assert compare(certify(lab, name, ca=True, extensions=[elsewhere])) == (None, None)
-    below = certify(lab, name, root, ca=True)
-    assert compare(below) == (None, None)
-    assert compare(below, below.cert.read_text(), root.cert.read_text()) == both(WELCOME)
+    below = dropin(lab.af_dir(), {"subscribers_ca": certify(lab, name, root, ca=True).cert})
+    assert "is not self-signed" in run("openssl", "list", "-providers", env=below, status=None).stderr
     marker = certify(lab, name, ca=True)
     rejected = run("openssl", "x509", "-in", marker.cert, "-addreject", "clientAuth").stdout
     assert compare(marker, rejected) == (None, None)
@@ -218,6 +220,13 @@ def test_the_hosts_own_callbacks_displace_neither_akma_nor_require_akma(trial, c
     assert trial.compare(*GUARDED, change)[:2] == both(WELCOME)
     certificate, sim, log = trial.compare(*GUARDED, change, settings={"require_akma": "true"})
     assert (certificate, sim) == (None, f"{WELCOME}, by AKMA") and "requires AKMA" in log
+
+
+def test_nor_does_a_change_to_a_context_with_its_own_security_callback(trial):
+    changes = "context:security", "hello:switch={marker}", "second:security"
+    assert trial.compare(*GUARDED, *changes)[0] == f"{WELCOME}, by TLS"
+    certificate, _, log = trial.compare(*GUARDED, *changes, settings={"require_akma": "true"})
+    assert certificate is None and "requires AKMA" in log
 
 
 def test_the_hosts_security_callback_still_decides(trial):
@@ -269,6 +278,30 @@ def test_a_client_checks_the_service_as_it_would_its_certificate(clients, point)
         certificate, sim = clients(*CAREFUL, f"{point}:{change}")
         assert "admitted" not in certificate + sim
         assert CHECKS_REFUSE in sim or "the name to verify is not" in sim
+
+
+def test_a_client_needs_no_store(trial, service):
+    output = trial.connect(service, "context:trust", env=dropin(trial.lab.ue_dir()))
+    assert output.startswith("admitted localhost, result 0")
+
+
+BOTH_ROLES = """
+import socket, ssl, sys
+context = ssl.SSLContext(ssl.PROTOCOL_TLS)
+context.load_verify_locations(capath=sys.argv[1])
+context.wrap_socket(socket.create_connection(("127.0.0.1", sys.argv[2])), server_hostname="localhost")
+print(len(context.get_ca_certs()))
+"""
+
+
+def test_our_issuer_does_not_hide_its_namesake_in_a_hashed_folder(trial, service):
+    folder = trial.lab.tmp / "hashed"
+    folder.mkdir()
+    shutil.copy(trial.files["marker"], folder)
+    run("openssl", "rehash", folder)
+    assert run(sys.executable, "-c", BOTH_ROLES, folder, service.port,
+               env=dropin(trial.lab.ue_dir())).stdout == "2\n"
+    assert trial.compare(f"context:folder={folder}", "context:ask")[:2] == both(WELCOME)
 
 
 def test_a_client_that_does_not_verify_is_told_the_same_result(clients):

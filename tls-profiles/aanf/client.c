@@ -7,25 +7,25 @@
 #include "core/codec.h"
 #include "support/clock.h"
 #include "support/log.h"
+#include "support/net/background.h"
 #include "tls-profiles/aanf/links.h"
-#include "tls-profiles/aanf/routes.h"
+#include "tls-profiles/misses.h"
 
 #define AANF_KEY_PATH "/naanf-akma/v1/retrieve-applicationkey"
 #define NEF_KEY_PATH "/3gpp-akma/v1/retrieve"
 
 #define LOOP_TIMEOUT_MS 2000
-#define BLOCKING_TIMEOUT_MS 1000
-/* Once an address has hung, a blocked caller gives it only a part of its time; but now and then
- * all of it, in case the address has merely become slow. */
-#define PROBE_FRACTION 8
-#define FULL_PROBE_EVERY 8
+#define HOST_TIMEOUT_MS 1000
 #define MAX_REDIRECTS 3
 #define MAX_RETRY_AFTER_SECONDS 5
+#define DEFAULT_RETRY_AFTER_MS 1000
 
 typedef struct request {
     LIST_ENTRY(request) in_progress;
     akma_aanf *aanf;
     struct event_base *base;
+    akma_background_job job;
+    unsigned traits;
     const char *path;
     akma_buf json;
     akma_client_done *done;
@@ -77,8 +77,14 @@ akma_status akma_aanf_new(akma_aanf **aanf, const akma_crypto *crypto, const akm
 
 void akma_aanf_free(akma_aanf *aanf)
 {
+    struct event_base *base;
+
     if (aanf == NULL)
         return;
+    base = akma_background_pause();
+    if (base != NULL && aanf->links != NULL)
+        akma_aanf_leave(aanf, base);
+    akma_background_resume();
     akma_links_free(aanf->links);
     free(aanf->routes.items);
     pthread_mutex_destroy(&aanf->lock);
@@ -90,11 +96,11 @@ akma_status akma_aanf_reload(akma_aanf *aanf, akma_error *err)
     return akma_links_reload(aanf->links, err);
 }
 
-int akma_aanf_timeout_ms(const akma_aanf *aanf, const struct event_base *base)
+static int timeout_ms(const akma_aanf *aanf, bool has_loop)
 {
     if (aanf->timeout_ms != 0)
         return aanf->timeout_ms;
-    return base != NULL ? LOOP_TIMEOUT_MS : BLOCKING_TIMEOUT_MS;
+    return has_loop ? LOOP_TIMEOUT_MS : HOST_TIMEOUT_MS;
 }
 
 static akma_status all_resting(akma_error *err)
@@ -103,14 +109,15 @@ static akma_status all_resting(akma_error *err)
                      "the AAnF failed a moment ago and is not asked yet; try again shortly");
 }
 
-akma_status akma_aanf_check(akma_aanf *aanf, const akma_a_kid *a_kid, akma_error *err)
+akma_status akma_aanf_check(akma_aanf *aanf, const akma_a_kid *a_kid, unsigned traits,
+                            akma_error *err)
 {
     akma_route_set set = akma_aanf_routes_for(&aanf->routes, a_kid);
 
     if (set == 0)
         return AKMA_FAIL(err, AKMA_E_NOT_FOUND,
                          "no aanf.url serves the A-KID's realm and routing indicator");
-    if (akma_aanf_routes_take(&aanf->routes, &set, akma_uptime_ms()) == NULL)
+    if (akma_aanf_routes_take(&aanf->routes, &set, traits, akma_uptime_ms()) == NULL)
         return all_resting(err);
     return AKMA_OK;
 }
@@ -134,13 +141,11 @@ static bool start_attempt(request *req)
 
     if (now >= req->deadline)
         return false;
-    req->route = akma_aanf_routes_take(&req->aanf->routes, &req->untried, now);
+    req->route = akma_aanf_routes_take(&req->aanf->routes, &req->untried, req->traits, now);
     if (req->route == NULL)
         return false;
     /* An equal share of the time for each address, so that a hung one cannot use it all. */
     req->attempt_deadline = now + (req->deadline - now) / (1 + __builtin_popcountll(req->untried));
-    if (req->base == NULL && req->route->timeouts % FULL_PROBE_EVERY != 0)
-        req->attempt_deadline = now + (req->attempt_deadline - now) / PROBE_FRACTION;
     req->started = now;
     req->redirects = 0;
     if (path == NULL)
@@ -151,25 +156,23 @@ static bool start_attempt(request *req)
     return true;
 }
 
-/* The address rests in proportion to the time that it wasted: one that refuses at once is tried
- * again at once, and a hung one cannot hold a blocked caller for long. */
-static void fail_attempt(request *req, const akma_error *why, int64_t min_rest_ms)
+/* The address rests in proportion to the time that it wasted, so one that refuses at once is tried
+ * again at once. A 429 turns away only the clients that send unknown ids. */
+static void fail_attempt(request *req, const akma_error *why, int64_t retry_after)
 {
     akma_status status = why->status == AKMA_E_TIMEOUT || why->status == AKMA_E_RATE_LIMITED
                              ? why->status
                              : AKMA_E_UNAVAILABLE;
-    int64_t now = akma_uptime_ms();
-    int64_t wasted = now - req->started;
-    int64_t rest = req->base == NULL ? wasted * AKMA_WORK_PER_WAIT : wasted / 2;
+    akma_aanf_route *route = req->route;
+    int64_t now = akma_uptime_ms(), wasted = now - req->started;
 
-    if (req->base == NULL && status == AKMA_E_TIMEOUT) {
-        req->route->timeouts++;
-        min_rest_ms = akma_aanf_timeout_ms(req->aanf, NULL);
+    if (status == AKMA_E_RATE_LIMITED) {
+        route->rest_from_missing = now + (retry_after > 0 ? retry_after : DEFAULT_RETRY_AFTER_MS);
     } else {
-        req->route->timeouts = 0;
+        route->rest = now + (wasted / 2 > retry_after ? wasted / 2 : retry_after);
+        route->rest_from_blocking = now + wasted * AKMA_WORK_PER_WAIT;
     }
-    akma_error_set(&req->err, status, "the AAnF at %s: %s", req->route->root.authority, why->text);
-    req->route->resting_until = now + (rest > min_rest_ms ? rest : min_rest_ms);
+    akma_error_set(&req->err, status, "the AAnF at %s: %s", route->root.authority, why->text);
     akma_log(atomic_exchange(&req->route->failing, true) ? AKMA_LOG_DEBUG : AKMA_LOG_WARN, "%s",
              req->err.text);
 }
@@ -219,7 +222,6 @@ static bool advance(request *req, const akma_response *response, const akma_erro
                        "it answered %d %s", response->status, akma_http_reason(response->status));
         fail_attempt(req, &why, retry_after_ms(response));
     } else {
-        req->route->timeouts = 0;
         if (atomic_exchange(&req->route->failing, false))
             akma_log(AKMA_LOG_INFO, "the AAnF at %s answers again", req->route->root.authority);
         finish(req, response);
@@ -239,8 +241,8 @@ static void on_reply(void *arg, const akma_response *response, const akma_error 
         run(arg);
 }
 
-/* On a loop, on_reply follows a success. Otherwise response is filled in. */
-static akma_status transmit(request *req, akma_response *response, akma_error *err)
+/* on_reply follows a success. */
+static akma_status transmit(request *req, akma_error *err)
 {
     int64_t left = req->attempt_deadline - akma_uptime_ms();
     akma_url url;
@@ -260,55 +262,55 @@ static akma_status transmit(request *req, akma_response *response, akma_error *e
         return err->status;
     if (req->route->root.tls && !url.tls)
         return AKMA_FAIL(err, AKMA_E_FORBIDDEN, "it redirected to cleartext");
-    status = akma_links_take(req->aanf->links, &client, req->base, &url, err);
-    if (status != AKMA_OK)
-        return status;
-    if (req->base != NULL)
-        return akma_client_send(client, NULL, &call, on_reply, req, err);
-    status = akma_client_call(client, &call, response, err);
-    akma_links_give_back(req->aanf->links, client);
-    return status;
+    status = akma_links_get(req->aanf->links, &client, req->base, &url, err);
+    return status == AKMA_OK ? akma_client_send(client, NULL, &call, on_reply, req, err) : status;
 }
 
 static void run(request *req)
 {
-    for (bool more = true; more;) {
-        akma_response response = {0};
-        akma_error err = {0};
-        akma_status status = transmit(req, &response, &err);
+    akma_error err = {0};
 
-        if (status == AKMA_OK && req->base != NULL)
-            return;
-        more = advance(req, &response, status == AKMA_OK ? NULL : &err);
-        akma_response_free(&response);
-    }
+    while (transmit(req, &err) != AKMA_OK && advance(req, NULL, &err))
+        continue;
+}
+
+static void start(void *req)
+{
+    if (start_attempt(req))
+        run(req);
+    else
+        finish(req, NULL);
 }
 
 void akma_aanf_post(akma_aanf *aanf, struct event_base *base, const akma_a_kid *a_kid,
-                    const char *path, akma_bytes json, akma_client_done *done, void *arg)
+                    unsigned traits, const char *path, akma_bytes json, akma_client_done *done,
+                    void *arg)
 {
-    request *req = malloc(sizeof *req);
+    struct event_base *loop = base != NULL ? base : akma_background_base();
+    request *req = loop != NULL ? malloc(sizeof *req) : NULL;
 
     if (req == NULL) {
-        done(arg, NULL, &(akma_error){AKMA_E_NO_MEMORY, "out of memory"});
+        done(arg, NULL, &(akma_error){AKMA_E_NO_MEMORY, "out of memory or descriptors"});
         return;
     }
     *req = (request){.aanf = aanf,
-                     .base = base,
+                     .base = loop,
+                     .job = {.run = start, .arg = req},
+                     .traits = traits,
                      .path = path,
                      .done = done,
                      .arg = arg,
-                     .deadline = akma_uptime_ms() + akma_aanf_timeout_ms(aanf, base),
+                     .deadline = akma_uptime_ms() + timeout_ms(aanf, base != NULL),
                      .untried = akma_aanf_routes_for(&aanf->routes, a_kid)};
     akma_put_bytes(&req->json, json);
     all_resting(&req->err);
     pthread_mutex_lock(&aanf->lock);
     LIST_INSERT_HEAD(&aanf->requests, req, in_progress);
     pthread_mutex_unlock(&aanf->lock);
-    if (start_attempt(req))
-        run(req);
+    if (base != NULL)
+        start(req);
     else
-        finish(req, NULL);
+        akma_background_post(&req->job);
 }
 
 static request *first_on(akma_aanf *aanf, const struct event_base *base)

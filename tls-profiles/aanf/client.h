@@ -7,10 +7,7 @@
 #include "core/identity.h"
 #include "support/config.h"
 #include "support/http/client.h"
-
-/* While an AAnF is slow, or is asked for keys that it lacks, a blocked caller gets this many times
- * as long for its other work as it has lost in waiting. */
-#define AKMA_WORK_PER_WAIT 4
+#include "tls-profiles/aanf/routes.h"
 
 typedef struct akma_aanf akma_aanf;
 
@@ -20,18 +17,17 @@ AKMA_MUST_CHECK akma_status akma_aanf_new(akma_aanf **aanf, const akma_crypto *c
 void akma_aanf_free(akma_aanf *aanf);
 AKMA_MUST_CHECK akma_status akma_aanf_reload(akma_aanf *aanf, akma_error *err);
 
-/* The deadline of a request on base, or with none of a blocking one. */
-int akma_aanf_timeout_ms(const akma_aanf *aanf, const struct event_base *base);
-
-/* AKMA_E_NOT_FOUND if no address serves a_kid; AKMA_E_UNAVAILABLE if all that do are resting. */
+/* AKMA_E_NOT_FOUND if no address serves a_kid; AKMA_E_UNAVAILABLE if all that do are resting
+ * from askers with these traits. */
 AKMA_MUST_CHECK akma_status akma_aanf_check(akma_aanf *aanf, const akma_a_kid *a_kid,
-                                            akma_error *err);
+                                            unsigned traits, akma_error *err);
 
 /* Posts json to path, a constant string; NULL is the path for K_AF at that address. done runs
- * exactly once, perhaps before this returns, and always so with no base. It is never given a
- * redirect, 429 or 5xx, nor an error for which akma_status_blames_client. */
+ * exactly once, perhaps before this returns, and with no base on the background loop. It is never
+ * given a redirect, 429 or 5xx, nor an error for which akma_status_blames_client. */
 void akma_aanf_post(akma_aanf *aanf, struct event_base *base, const akma_a_kid *a_kid,
-                    const char *path, akma_bytes json, akma_client_done *done, void *arg);
+                    unsigned traits, const char *path, akma_bytes json, akma_client_done *done,
+                    void *arg);
 
 /* Fails the requests on base and closes their connections. */
 void akma_aanf_leave(akma_aanf *aanf, struct event_base *base);

@@ -2,11 +2,10 @@
 
 #include <pthread.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "support/net/tls.h"
 
-/* On one loop, or for all blocked callers together. Redirects can name ever new origins. */
+/* On one loop. Redirects can name ever new servers. */
 #define MAX_LINKS 256
 
 typedef struct link_entry {
@@ -15,10 +14,6 @@ typedef struct link_entry {
     struct event_base *base;
     akma_address address;
     bool tls;
-    bool taken;
-    /* A child leaves its parent's links untouched. Even closing one is unsafe: a daemon may have
-     * closed that descriptor and reused its number. */
-    pid_t owner;
 } link_entry;
 
 struct akma_links {
@@ -111,24 +106,23 @@ static akma_status add(akma_links *links, struct event_base *base, const akma_ur
         akma_client_free(client);
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     }
-    *entry = (link_entry){links->first, client, base, url->address, url->tls, false, getpid()};
+    *entry = (link_entry){links->first, client, base, url->address, url->tls};
     links->first = entry;
     return AKMA_OK;
 }
 
-akma_status akma_links_take(akma_links *links, akma_client **client, struct event_base *base,
-                            const akma_url *url, akma_error *err)
+akma_status akma_links_get(akma_links *links, akma_client **client, struct event_base *base,
+                           const akma_url *url, akma_error *err)
 {
     akma_status status = AKMA_OK;
-    pid_t self = getpid();
     size_t count = 0;
     link_entry *entry;
 
     pthread_mutex_lock(&links->lock);
     for (entry = links->first; entry != NULL; entry = entry->next) {
-        if (entry->base != base || entry->owner != self)
+        if (entry->base != base)
             continue;
-        if (!entry->taken && leads_to(entry, url))
+        if (leads_to(entry, url))
             break;
         count++;
     }
@@ -136,24 +130,13 @@ akma_status akma_links_take(akma_links *links, akma_client **client, struct even
         if (count < MAX_LINKS)
             status = add(links, base, url, err);
         else
-            status = AKMA_FAIL(err, AKMA_E_RATE_LIMITED, "too many connections to AAnFs");
+            status = AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "too many connections to AAnFs");
         entry = links->first;
     }
-    if (status == AKMA_OK) {
-        entry->taken = base == NULL;
+    if (status == AKMA_OK)
         *client = entry->client;
-    }
     pthread_mutex_unlock(&links->lock);
     return status;
-}
-
-void akma_links_give_back(akma_links *links, const akma_client *client)
-{
-    pthread_mutex_lock(&links->lock);
-    for (link_entry *entry = links->first; entry != NULL; entry = entry->next)
-        if (entry->client == client)
-            entry->taken = false;
-    pthread_mutex_unlock(&links->lock);
 }
 
 void akma_links_leave(akma_links *links, const struct event_base *base)

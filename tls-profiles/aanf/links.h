@@ -1,5 +1,5 @@
-/* Kept HTTP/2 connections to AAnFs: one for each event loop and origin, and one for each caller
- * that is blocked at the same moment. Any thread may use the set. */
+/* Kept HTTP/2 connections to AAnFs: one for each event loop and server. Any thread may use the
+ * set. */
 #ifndef AKMA_TLS_PROFILES_AANF_LINKS_H
 #define AKMA_TLS_PROFILES_AANF_LINKS_H
 
@@ -15,12 +15,10 @@ AKMA_MUST_CHECK akma_status akma_links_new(akma_links **links, const akma_crypto
 void akma_links_free(akma_links *links);
 AKMA_MUST_CHECK akma_status akma_links_reload(akma_links *links, akma_error *err);
 
-/* The client for url's origin on base. With no base it is for akma_client_call, and the caller's
- * alone until it is given back. */
-AKMA_MUST_CHECK akma_status akma_links_take(akma_links *links, akma_client **client,
-                                            struct event_base *base, const akma_url *url,
-                                            akma_error *err);
-void akma_links_give_back(akma_links *links, const akma_client *client);
+/* The client for url's server on base. */
+AKMA_MUST_CHECK akma_status akma_links_get(akma_links *links, akma_client **client,
+                                           struct event_base *base, const akma_url *url,
+                                           akma_error *err);
 
 /* Frees the clients on base, which cancels their exchanges. */
 void akma_links_leave(akma_links *links, const struct event_base *base);

@@ -101,14 +101,16 @@ akma_route_set akma_aanf_routes_for(const akma_aanf_routes *routes, const akma_a
     return by_closeness[best];
 }
 
-akma_aanf_route *akma_aanf_routes_take(akma_aanf_routes *routes, akma_route_set *left, int64_t now)
+akma_aanf_route *akma_aanf_routes_take(akma_aanf_routes *routes, akma_route_set *left,
+                                       unsigned traits, int64_t now)
 {
     akma_aanf_route *best = NULL;
 
     for (size_t i = 0; i < routes->count; i++) {
         akma_aanf_route *route = &routes->items[i];
 
-        if (route->resting_until > now)
+        if (route->rest > now || (traits & AKMA_ASKER_BLOCKS && route->rest_from_blocking > now) ||
+            (traits & AKMA_ASKER_HAS_MISSED && route->rest_from_missing > now))
             *left &= ~BIT(i);
         if ((*left & BIT(i)) != 0 && (best == NULL || (best->failing && !route->failing)))
             best = route;

@@ -10,14 +10,20 @@
 
 #define AKMA_MAX_ROUTES 64
 
+/* An asker's traits, as bits. */
+enum {
+    AKMA_ASKER_BLOCKS = 1,    /* its host stands still until the answer comes */
+    AKMA_ASKER_HAS_MISSED = 2 /* its id is new, and its address has just sent an unknown one */
+};
+
 typedef struct {
     akma_url root;              /* the API root: its target does not end in '/' */
     char realm[AKMA_FQDN_SIZE]; /* empty: any */
     char rid[AKMA_RID_SIZE];    /* empty: any */
     bool nef;
     _Atomic bool failing;
-    _Atomic unsigned timeouts;     /* in a row, of blocked callers */
-    _Atomic int64_t resting_until; /* on akma_uptime_ms */
+    /* Until when it rests, on akma_uptime_ms: from all askers, and from those with each trait. */
+    _Atomic int64_t rest, rest_from_blocking, rest_from_missing;
 } akma_aanf_route;
 
 typedef struct {
@@ -37,6 +43,7 @@ akma_route_set akma_aanf_routes_for(const akma_aanf_routes *routes, const akma_a
 
 /* Takes the next address to try out of *left, from which it also drops those that are resting.
  * Addresses that failed last time come last. NULL if there is none. */
-akma_aanf_route *akma_aanf_routes_take(akma_aanf_routes *routes, akma_route_set *left, int64_t now);
+akma_aanf_route *akma_aanf_routes_take(akma_aanf_routes *routes, akma_route_set *left,
+                                       unsigned traits, int64_t now);
 
 #endif

@@ -29,6 +29,13 @@ static bool forbid_resumption(SSL *ssl)
            SSL_SESSION_set1_id_context(SSL_get_session(ssl), context, sizeof context);
 }
 
+/* A change of context leaves the connection's PSK callbacks as they were, and so hides the new
+ * context's. */
+static akma_listener_kind kind_of(SSL *ssl, const akma_watch *watch)
+{
+    return akma_listener_kind_of(ssl, SSL_get_SSL_CTX(ssl) != watch->server.first);
+}
+
 static void after_hello(SSL *ssl, akma_watch *watch)
 {
     akma_host_callbacks host;
@@ -43,14 +50,15 @@ static void after_hello(SSL *ssl, akma_watch *watch)
     if (host.certificate != NULL && host.certificate(ssl, host.certificate_arg) <= 0)
         refuse(ssl, watch, AKMA_ALERT_FORBIDDEN, AKMA_R_NOT_ADMITTED,
                "its certificate callback failed, or asked for time to decide");
+    /* Already now, since after a HelloRetryRequest the new context would seem to be the first. */
+    else if (SSL_get_SSL_CTX(ssl) != watch->server.first &&
+             kind_of(ssl, watch) == AKMA_LISTENER_CLOSED)
+        refuse(ssl, watch, AKMA_ALERT_FORBIDDEN, AKMA_R_NOT_ADMITTED, AKMA_NO_CONSENT);
 }
 
 static void judge(SSL *ssl, akma_watch *watch, uint8_t alert)
 {
-    /* A change of context leaves the connection's PSK callbacks as they were, and so hides the new
-     * context's. */
-    akma_listener_kind kind =
-        akma_listener_kind_of(ssl, SSL_get_SSL_CTX(ssl) != watch->server.first);
+    akma_listener_kind kind = kind_of(ssl, watch);
     bool verified = kind > AKMA_LISTENER_OPEN && akma_verify_stand_in(ssl, &watch->stand_in);
 
     if (kind == AKMA_LISTENER_CLOSED) {
@@ -74,6 +82,8 @@ static void judge(SSL *ssl, akma_watch *watch, uint8_t alert)
  * run, and nothing of the answer has been sent. */
 static void before_request(SSL *ssl, akma_watch *watch)
 {
+    akma_park_free(watch->server.park);
+    watch->server.park = NULL;
     if (!akma_watch_owns_session(watch, ssl))
         refuse(ssl, watch, AKMA_ALERT_FORBIDDEN, AKMA_R_WRONG_KEY,
                "it withdrew the key after a HelloRetryRequest");
@@ -124,6 +134,9 @@ static void step(SSL *ssl, akma_watch *watch, OSSL_HANDSHAKE_STATE state)
 
     if (stage == AKMA_STAGE_HELLO)
         after_hello(ssl, watch);
+    else if (stage == AKMA_STAGE_NONE && state == TLS_ST_SR_CLNT_HELLO &&
+             akma_role_requires_akma(akma_role_of(SSL_get_SSL_CTX(ssl), AKMA_ROLE_AF)))
+        refuse(ssl, watch, AKMA_ALERT_FORBIDDEN, AKMA_R_REQUIRED, AKMA_OFFERED_NO_KEY);
     else if (stage == AKMA_STAGE_KEYED && state == TLS_ST_SW_ENCRYPTED_EXTENSIONS)
         before_request(ssl, watch);
     else if (stage == AKMA_STAGE_JUDGED && state == TLS_ST_EARLY_DATA)
@@ -152,11 +165,16 @@ static void on_progress(SSL *ssl, akma_watch *watch, int where, int value)
     }
 }
 
+akma_watch *akma_admission_watch(SSL *ssl)
+{
+    return akma_watch_start(ssl, on_progress);
+}
+
 /* Until after_hello lifts the shutdown, OpenSSL reads no Finished. A host that displaces our info
  * callback therefore gets a failed handshake, and never an unjudged one. */
 akma_watch *akma_admission_start(SSL *ssl)
 {
-    akma_watch *watch = akma_watch_start(ssl, on_progress);
+    akma_watch *watch = akma_admission_watch(ssl);
 
     if (watch == NULL)
         return NULL;

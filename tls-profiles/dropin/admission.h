@@ -11,6 +11,10 @@
     "the listener does not trust subscribers-ca.pem; if it asks for no certificate, trust " \
     "that or set open_listeners in af.yaml"
 
+/* Holds the handshake to require_akma, even if the security callback does not. NULL without memory.
+ */
+akma_watch *akma_admission_watch(SSL *ssl);
+
 /* Call it while a ClientHello is read. The handshake then fails unless it runs on a session with
  * the watch's stand-in, and the listener agrees. NULL without memory. */
 akma_watch *akma_admission_start(SSL *ssl);

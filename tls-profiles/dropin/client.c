@@ -65,7 +65,8 @@ static void refuse_certificates(SSL *ssl, akma_watch *watch)
 /* For a connection that had no callback, since SSL_set_verify cannot unset one. */
 static int as_the_store_says(int verified, X509_STORE_CTX *check)
 {
-    X509_STORE_CTX_verify_cb callback = X509_STORE_get_verify_cb(X509_STORE_CTX_get0_store(check));
+    X509_STORE *store = X509_STORE_CTX_get0_store(check);
+    X509_STORE_CTX_verify_cb callback = store != NULL ? X509_STORE_get_verify_cb(store) : NULL;
 
     return callback != NULL ? callback(verified, check) : verified;
 }

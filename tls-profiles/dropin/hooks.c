@@ -1,6 +1,7 @@
 #include "tls-profiles/dropin/hooks.h"
 
 #include "support/log.h"
+#include "tls-profiles/dropin/admission.h"
 #include "tls-profiles/dropin/client.h"
 #include "tls-profiles/dropin/server.h"
 #include "tls-profiles/dropin/watch.h"
@@ -53,7 +54,8 @@ static void on_info(const SSL *watched, int where, int value)
     (void)value;
     if (where != SSL_CB_HANDSHAKE_START || current == guard_context || current == guard_connection)
         return;
-    watch = akma_watch_start(ssl, NULL);
+    /* A change of context will undo what follows. */
+    watch = SSL_is_server(ssl) ? akma_admission_watch(ssl) : akma_watch_start(ssl, NULL);
     if (watch == NULL) {
         akma_cut(ssl, 0, AKMA_R_INTERNAL, "out of memory");
         return;

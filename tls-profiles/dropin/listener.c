@@ -5,25 +5,8 @@
 #include "tls-profiles/dropin/context.h"
 #include "tls-profiles/dropin/verify.h"
 
-static int keep_verdict(int verified, X509_STORE_CTX *search)
-{
-    (void)search;
-    return verified;
-}
-
-/* A store's copy may carry trust settings, and an intermediate CA counts only with its root. */
-static bool is_trusted(X509_STORE_CTX *search, X509 *stored)
-{
-    int trust = X509_check_trust(stored, X509_TRUST_SSL_CLIENT, 0);
-
-    if (trust != X509_TRUST_UNTRUSTED)
-        return trust == X509_TRUST_TRUSTED;
-    X509_STORE_CTX_set_cert(search, stored);
-    X509_STORE_CTX_set_verify_cb(search, keep_verdict);
-    return X509_verify_cert(search) == 1;
-}
-
-/* Looks as verification would, so that a hashed folder of certificates counts too. */
+/* Looks as verification would, so that a hashed folder of certificates counts too. The store's copy
+ * may carry trust settings. */
 static bool trusts(X509_STORE *store, const X509 *ca)
 {
     X509_STORE_CTX *search = X509_STORE_CTX_new();
@@ -35,7 +18,8 @@ static bool trusts(X509_STORE *store, const X509 *ca)
         namesakes = X509_STORE_CTX_get1_certs(search, X509_get_subject_name(ca));
     for (int i = 0; i < sk_X509_num(namesakes) && !found; i++)
         found = X509_cmp(sk_X509_value(namesakes, i), ca) == 0 &&
-                is_trusted(search, sk_X509_value(namesakes, i));
+                X509_check_trust(sk_X509_value(namesakes, i), X509_TRUST_SSL_CLIENT, 0) ==
+                    X509_TRUST_TRUSTED;
     ERR_pop_to_mark();
     X509_STORE_CTX_free(search);
     sk_X509_pop_free(namesakes, X509_free);

@@ -9,6 +9,7 @@
 
 #include "support/file.h"
 #include "support/net/connect.h"
+#include "tls-profiles/hello.h"
 
 static akma_status read_subscribers_ca(akma_role *role, const akma_crypto *crypto, const char *path)
 {
@@ -22,6 +23,10 @@ static akma_status read_subscribers_ca(akma_role *role, const akma_crypto *crypt
     if (in == NULL || role->subscribers_ca == NULL ||
         PEM_read_bio_X509(in, &role->subscribers_ca, NULL, NULL) == NULL)
         akma_error_set(&role->broken, AKMA_E_CONFIG, "%s is not a PEM certificate", path);
+    /* A stand-in's issuer can copy the limits of one CA, but not those of the CAs above it. */
+    else if (X509_self_signed(role->subscribers_ca, 0) != 1)
+        akma_error_set(&role->broken, AKMA_E_CONFIG,
+                       "%s is not self-signed; use the subscribers-ca.pem of akma-hn init", path);
     BIO_free(in);
     akma_buf_free(&pem);
     return role->broken.status;
@@ -95,7 +100,7 @@ akma_role *akma_role_load(akma_role_kind kind, const char *path)
 {
     akma_role *role = calloc(1, sizeof *role);
 
-    akma_resolve_without_threads();
+    akma_resolve_on_threads(false);
     if (role != NULL) {
         role->host_is_known = is_known_host();
         ERR_set_mark();
@@ -114,4 +119,23 @@ void akma_role_free(akma_role *role)
     akma_af_free(role->af);
     X509_free(role->subscribers_ca);
     free(role);
+}
+
+bool akma_role_requires_akma(const akma_role *role)
+{
+    return role != NULL &&
+           (role->broken.status != AKMA_OK || akma_af_settings_of(role->af)->require_akma);
+}
+
+/* nginx lets a request's Host differ from SNI only where no client certificate is asked for, and
+ * lets it name any server if there is no SNI. */
+bool akma_role_is_named(const akma_role *role, const akma_bytes *server_name)
+{
+    char name[AKMA_FQDN_SIZE];
+    akma_bytes sent;
+
+    if (server_name == NULL)
+        return role->chosen;
+    return akma_hello_server_name(*server_name, &sent) && akma_fqdn_parse(name, sent) == AKMA_OK &&
+           strcmp(name, akma_af_settings_of(role->af)->fqdn) == 0;
 }

@@ -28,4 +28,11 @@ typedef struct {
 akma_role *akma_role_load(akma_role_kind kind, const char *path);
 void akma_role_free(akma_role *role);
 
+/* For a service: whether it refuses every handshake but AKMA's. role may be NULL. */
+bool akma_role_requires_akma(const akma_role *role);
+
+/* For a service that is not broken: whether a ClientHello with this server_name extension, or with
+ * none for NULL, is meant for it. */
+bool akma_role_is_named(const akma_role *role, const akma_bytes *server_name);
+
 #endif

@@ -1,5 +1,7 @@
 #include "tls-profiles/dropin/server.h"
 
+#include <openssl/async.h>
+
 #include "support/log.h"
 #include "tls-profiles/alert.h"
 #include "tls-profiles/dropin/admission.h"
@@ -17,12 +19,6 @@ static const akma_role *role_of(const SSL *ssl)
     return akma_role_of(SSL_get_SSL_CTX(ssl), AKMA_ROLE_AF);
 }
 
-static bool requires_akma(const akma_role *role)
-{
-    return role != NULL &&
-           (role->broken.status != AKMA_OK || akma_af_settings_of(role->af)->require_akma);
-}
-
 static bool hello_extension(SSL *ssl, unsigned int type, akma_bytes *data)
 {
     return SSL_client_hello_get0_ext(ssl, type, &data->data, &data->len) == 1;
@@ -36,27 +32,18 @@ static bool is_akma(akma_bytes identity)
 static bool offers_key(SSL *ssl)
 {
     akma_bytes data, identity;
-    akma_reader list = {0};
 
-    if (hello_extension(ssl, AKMA_EXTENSION_PRE_SHARED_KEY, &data))
-        list = akma_hello_identities(data);
-    while (akma_hello_next_identity(&list, &identity))
-        if (is_akma(identity))
-            return true;
-    return false;
+    return hello_extension(ssl, AKMA_EXTENSION_PRE_SHARED_KEY, &data) &&
+           akma_hello_find_identity(data, AKMA_PSK_HINT, &identity);
 }
 
-/* nginx lets a request's Host differ from SNI only where no client certificate is asked for, and
- * lets it name any server if there is no SNI. SSL_get_servername does not work yet. */
+/* SSL_get_servername does not work yet. */
 static bool names_us(SSL *ssl, const akma_role *role)
 {
-    char name[AKMA_FQDN_SIZE];
-    akma_bytes data, sent;
+    akma_bytes data;
 
-    if (!hello_extension(ssl, AKMA_EXTENSION_SERVER_NAME, &data))
-        return role->chosen;
-    return akma_hello_server_name(data, &sent) && akma_fqdn_parse(name, sent) == AKMA_OK &&
-           strcmp(name, akma_af_settings_of(role->af)->fqdn) == 0;
+    return akma_role_is_named(role, hello_extension(ssl, AKMA_EXTENSION_SERVER_NAME, &data) ? &data
+                                                                                            : NULL);
 }
 
 static bool has_own_psks(const SSL *ssl)
@@ -102,9 +89,39 @@ static SSL_SESSION *make_session(SSL *ssl, const akma_role *role, const akma_loo
                                  akma_text(realm), &credential->key);
 }
 
+/* Takes the key that was fetched ahead. Failing that, it pauses the host's job, or waits in place.
+ */
+static void look_up(SSL *ssl, akma_af *af, akma_lookup *lookup)
+{
+    const akma_psk_source *source = akma_af_source(af);
+    akma_watch *watch = akma_watch_start(ssl, NULL);
+    const akma_park *park = watch != NULL ? watch->server.park : NULL;
+    const akma_lookup *ahead = akma_park_answer(park, af, lookup->identity);
+
+    if (ahead != NULL) {
+        lookup->credential = ahead->credential;
+        lookup->err = ahead->err;
+        return;
+    }
+    lookup->patience = AKMA_WAIT_NOT;
+    source->find(source->self, lookup);
+    if (lookup->err.status != AKMA_E_STATE || watch == NULL)
+        return;
+    if (akma_park_has_seen_all(park)) {
+        akma_error_set(&lookup->err, AKMA_E_FORBIDDEN,
+                       "its first ClientHello did not name this key, or was too long");
+        return;
+    }
+    lookup->patience = AKMA_WAIT;
+    lookup->remote = akma_af_remote(af, SSL_get_rfd(ssl));
+    if (ASYNC_get_current_job() != NULL)
+        akma_job_find(&watch->server.job_wait, af, lookup);
+    else
+        source->find(source->self, lookup);
+}
+
 static SSL_SESSION *find_key(SSL *ssl, const akma_role *role, akma_bytes identity)
 {
-    const akma_psk_source *source = akma_af_source(role->af);
     akma_lookup lookup = {.identity = identity, .suite = AKMA_PSK_TLS13};
     const SSL_CIPHER *suite = SSL_get_pending_cipher(ssl);
     SSL_SESSION *session = NULL;
@@ -114,8 +131,7 @@ static SSL_SESSION *find_key(SSL *ssl, const akma_role *role, akma_bytes identit
         akma_cut(ssl, AKMA_ALERT_NOTHING_SHARED, AKMA_R_WEAK_OFFER, AKMA_NEEDS_SHA256);
         return NULL;
     }
-    source->find(source->self, &lookup);
-    source->release(source->self, &lookup);
+    look_up(ssl, role->af, &lookup);
     status = lookup.err.status;
     if (status != AKMA_OK)
         akma_cut(ssl, akma_alert_for(status),
@@ -144,7 +160,7 @@ static int find_session(SSL *ssl, const unsigned char *data, size_t len, SSL_SES
         *session = find_key(ssl, role, AKMA_BYTES(data, len));
         return *session != NULL;
     }
-    if (requires_akma(role))
+    if (akma_role_requires_akma(role))
         akma_cut(ssl, AKMA_ALERT_FORBIDDEN, AKMA_R_REQUIRED, why);
     else if (why == no_consent && has_own_psks(ssl) && SSL_get_certificate(ssl) == NULL)
         akma_cut(ssl, AKMA_ALERT_FORBIDDEN, AKMA_R_NOT_ADMITTED, "it has only PSKs of its own");
@@ -161,12 +177,23 @@ static void raise_required(const akma_role *role)
         AKMA_RAISE_REASON(AKMA_R_REQUIRED, AKMA_OFFERED_NO_KEY);
 }
 
+/* OpenSSL asks about versions as each handshake begins, before it reads. */
+static void prepare_to_park(SSL *ssl)
+{
+    akma_watch *watch = akma_park_suits(ssl) ? akma_watch_start(ssl, NULL) : akma_watch_of(ssl);
+
+    if (watch != NULL)
+        akma_park_start(&watch->server.park, ssl);
+}
+
 bool akma_server_allows_version(SSL *ssl, int version)
 {
-    const akma_role *role = version != TLS1_3_VERSION ? role_of(ssl) : NULL;
+    const akma_role *role = role_of(ssl);
     akma_bytes versions;
 
-    if (!requires_akma(role))
+    if (role != NULL && version == TLS1_3_VERSION && SSL_in_before(ssl))
+        prepare_to_park(ssl);
+    if (version == TLS1_3_VERSION || !akma_role_requires_akma(role))
         return true;
     /* OpenSSL also asks about old versions in handshakes that will succeed. */
     if (SSL_client_hello_get0_ciphers(ssl, NULL) > 0 &&
@@ -193,7 +220,7 @@ static bool shares_sha256_suite(SSL *ssl)
 bool akma_server_allows_suite(SSL *ssl, const SSL_CIPHER *suite)
 {
     const akma_role *role = role_of(ssl);
-    bool required = requires_akma(role);
+    bool required = akma_role_requires_akma(role);
     const char *why;
 
     if (role == NULL)

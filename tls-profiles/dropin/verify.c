@@ -62,9 +62,22 @@ static int check_dates(X509_STORE_CTX *check)
     return ok;
 }
 
-static bool set_up(X509_STORE_CTX *check, SSL *ssl, X509 *cert, STACK_OF(X509) * sent)
+/* OpenSSL searches a hashed folder only for names that the store lacks, so any namesake there must
+ * be loaded first. */
+static bool trust(X509_STORE_CTX *check, X509 *issuer)
 {
-    X509_STORE *store = akma_verify_store(ssl);
+    STACK_OF(X509) *namesakes = X509_STORE_CTX_get1_certs(check, X509_get_subject_name(issuer));
+    bool present = false;
+
+    for (int i = 0; i < sk_X509_num(namesakes); i++)
+        present = present || sk_X509_value(namesakes, i) == issuer;
+    sk_X509_pop_free(namesakes, X509_free);
+    return present || X509_STORE_add_cert(X509_STORE_CTX_get0_store(check), issuer);
+}
+
+static bool set_up(X509_STORE_CTX *check, SSL *ssl, X509_STORE *store, X509 *cert,
+                   STACK_OF(X509) * sent)
+{
     X509_VERIFY_PARAM *param;
 
     if (!X509_STORE_CTX_init(check, store, cert, sent))
@@ -86,7 +99,8 @@ static bool run(X509_STORE_CTX *check, SSL *ssl)
     akma_host_callbacks host = akma_host_callbacks_of(ssl);
     int verdict;
 
-    if (host.verify_chain == NULL && X509_STORE_get_verify(akma_verify_store(ssl)) == NULL) {
+    if (host.verify_chain == NULL &&
+        X509_STORE_get_verify(X509_STORE_CTX_get0_store(check)) == NULL) {
         builtin_last_step = X509_STORE_CTX_get_verify(check);
         X509_STORE_CTX_set_verify(check, check_dates);
     }
@@ -102,15 +116,18 @@ bool akma_verify_stand_in(SSL *ssl, const akma_stand_in *stand_in)
 {
     X509_STORE_CTX *check = X509_STORE_CTX_new();
     STACK_OF(X509) *sent = sk_X509_new_null();
+    X509_STORE *store = akma_verify_store(ssl), *own = store == NULL ? X509_STORE_new() : NULL;
     bool accepted;
 
     ERR_set_mark();
     SSL_set_verify_result(ssl, X509_V_ERR_UNSPECIFIED);
     accepted = check != NULL && sent != NULL && sk_X509_push(sent, stand_in->cert) > 0 &&
-               X509_STORE_add_cert(akma_verify_store(ssl), stand_in->issuer) &&
-               set_up(check, ssl, stand_in->cert, sent) && run(check, ssl);
+               (store != NULL || own != NULL) &&
+               set_up(check, ssl, store != NULL ? store : own, stand_in->cert, sent) &&
+               trust(check, stand_in->issuer) && run(check, ssl);
     ERR_pop_to_mark();
     X509_STORE_CTX_free(check);
+    X509_STORE_free(own);
     sk_X509_free(sent);
     return accepted;
 }

@@ -10,6 +10,8 @@ static void release(akma_note *note)
 {
     akma_watch *watch = (akma_watch *)note;
 
+    akma_park_free(watch->server.park);
+    akma_job_wait_free(watch->server.job_wait);
     akma_stand_in_free(&watch->stand_in);
     akma_ue_key_free(&watch->client.key);
     akma_buf_free(&watch->client.identity);

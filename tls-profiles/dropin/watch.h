@@ -4,6 +4,8 @@
 
 #include "tls-profiles/dropin/context.h"
 #include "tls-profiles/dropin/errors.h"
+#include "tls-profiles/dropin/job.h"
+#include "tls-profiles/dropin/park.h"
 #include "tls-profiles/dropin/verify.h"
 
 typedef struct akma_watch akma_watch;
@@ -37,6 +39,8 @@ struct akma_watch {
     int verify_mode;                  /* the host's, while ours is in its place */
 
     struct {
+        akma_park *park;
+        akma_job_wait *job_wait;
         akma_stage stage;
         const SSL_CTX *first;        /* on which the key was taken; only compared */
         akma_verify_settings judged; /* under which the listener agreed */

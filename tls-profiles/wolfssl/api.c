@@ -90,6 +90,7 @@ static const akma_key *server_key(void *arg, akma_bytes identity, uint16_t suite
         akma_put_bytes(&conn->identity, identity);
         lookup->identity = akma_buf_bytes(&conn->identity);
         lookup->suite = suite;
+        lookup->remote = akma_af_remote(conn->akma->af, wolfSSL_get_fd(conn->ssl));
         source->find(source->self, lookup);
     }
     if (!conn->asked || lookup->err.status != AKMA_OK ||

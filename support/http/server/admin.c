@@ -64,7 +64,8 @@ void akma_health_answer(akma_request *request, void *server)
     probe *job = malloc(sizeof *job);
     if (job != NULL)
         *job = (probe){.server = server, .request = request};
-    if (job == NULL || !akma_pool_submit(pool, request->loop->base, run_probe, end_probe, job)) {
+    if (job == NULL || !akma_pool_submit(pool, request->loop->base, request->stream->remote,
+                                         run_probe, end_probe, job)) {
         free(job);
         reply_text(request, 503, "earlier checks have not finished\n");
     }
@@ -123,7 +124,7 @@ static void register_metrics(akma_server *server)
     server->accepted =
         akma_metric_new(all, "akma_connections_accepted_total", "Connections accepted.");
     server->refused = akma_metric_new(all, "akma_connections_refused_total",
-                                      "Connections closed at once because too many were open.");
+                                      "Connections closed for want of room.");
     server->failed_handshakes = akma_metric_new(all, "akma_handshakes_failed_total",
                                                 "TLS handshakes that failed or timed out.");
     for (size_t i = 0; i < AKMA_COUNT(replies); i++)
@@ -151,6 +152,9 @@ akma_status akma_admin_start(akma_server *server, akma_error *err)
     if (st != AKMA_OK)
         return st;
     server->admin->open = &server->admin_open;
+    server->admin->crowd = server->admin_crowd = akma_crowd_new(MAX_ADMIN_CONNECTIONS);
+    if (server->admin_crowd == NULL)
+        return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     server->admin->max_open = MAX_ADMIN_CONNECTIONS;
     return akma_listener_route(server->admin, routes, server->metrics, err);
 }

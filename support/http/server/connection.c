@@ -1,6 +1,5 @@
 #include "support/http/server/connection.h"
 
-#include <arpa/inet.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -93,6 +92,37 @@ static int64_t settle_turns(akma_connection *connection)
     return earliest;
 }
 
+bool akma_connection_is_authenticated(const akma_connection *connection)
+{
+    const akma_stream *stream = connection->link.stream;
+
+    return stream->credential != NULL || akma_stream_peer_name(stream) != NULL;
+}
+
+static void charge_memory(akma_connection *connection)
+{
+    akma_server *server = connection->listener->server;
+    size_t held = 0;
+
+    if (akma_connection_is_authenticated(connection))
+        return;
+    for (akma_turn *t = TAILQ_FIRST(&connection->turns); t != NULL; t = TAILQ_NEXT(t, listed))
+        held += akma_turn_size(t);
+
+    int32_t more = (int32_t)(held < INT32_MAX / 2 ? held : INT32_MAX / 2) - connection->charged;
+    if (more <= 0) {
+        akma_share_return(server->memory, connection->member.remote, -more);
+    } else if (!akma_share_take(server->memory, connection->member.remote, more)) {
+        akma_metric_add(server->refused, 1);
+        if (akma_server_may_log(server))
+            akma_log(AKMA_LOG_WARN, "closing a connection: the requests of %s hold too much memory",
+                     connection->peer);
+        akma_link_fail(&connection->link, AKMA_E_RATE_LIMITED, "it holds too much memory");
+        return;
+    }
+    connection->charged += more;
+}
+
 static void on_step(void *arg)
 {
     akma_connection *connection = arg;
@@ -110,6 +140,7 @@ static void on_step(void *arg)
         connection->protocol->step(connection);
 
     int64_t deadline = settle_turns(connection), own = own_deadline(connection);
+    charge_memory(connection);
     if (link->state == AKMA_LINK_OPEN)
         link->deadline = own < deadline ? own : deadline;
 }
@@ -138,7 +169,7 @@ static void on_closed(void *arg, const akma_error *err)
     settle_turns(connection);
     /* The socket stays open, so that the stream's facts do, until the last request is answered. */
     if (connection->turn_count > 0) {
-        shutdown(connection->fd, SHUT_RDWR);
+        shutdown(connection->member.fd, SHUT_RDWR);
         return;
     }
     if (err != NULL)
@@ -146,7 +177,7 @@ static void on_closed(void *arg, const akma_error *err)
     akma_connection_free(connection);
 }
 
-static void release(akma_connection *connection)
+void akma_connection_release(akma_connection *connection)
 {
     akma_metric_add(connection->listener->open, -1);
     akma_metric_add(&connection->worker->load, -1);
@@ -160,9 +191,12 @@ void akma_connection_free(akma_connection *connection)
     while (!TAILQ_EMPTY(&connection->turns))
         akma_turn_free(TAILQ_FIRST(&connection->turns));
     akma_slots_free(connection);
+    akma_share_return(connection->listener->server->memory, connection->member.remote,
+                      connection->charged);
+    akma_crowd_leave(connection->listener->crowd, &connection->member);
     akma_link_free(&connection->link);
     LIST_REMOVE(connection, listed);
-    release(connection);
+    akma_connection_release(connection);
 }
 
 static void shorten(int64_t *deadline, int64_t latest)
@@ -185,25 +219,26 @@ void akma_connection_obey(akma_connection *connection, akma_phase phase)
     akma_link_wake(&connection->link);
 }
 
-static void adopt(evutil_socket_t unused, short what, void *arg)
+void akma_connection_open(akma_connection *connection)
 {
     static const akma_link_events events = {on_input, on_step, on_closed};
-    akma_connection *connection = arg;
     akma_server *server = connection->listener->server;
     const akma_service *service = &connection->listener->service;
     akma_loop *loop = &connection->worker->loop;
     akma_stream *stream = NULL;
     akma_error err = {0};
 
-    (void)unused, (void)what;
     LIST_INSERT_HEAD(&connection->worker->connections, connection, listed);
     akma_status st = service->accept != NULL
-                         ? service->accept(service->arg, loop, &stream, connection->fd, &err)
-                         : akma_stream_plain(&stream, connection->fd, &err);
+                         ? service->accept(service->arg, loop, &stream, connection->member.fd, &err)
+                         : akma_stream_plain(&stream, connection->member.fd, &err);
     if (st != AKMA_OK) {
         if (akma_server_may_log(server))
             akma_log(AKMA_LOG_ERROR, "%s: %s", connection->peer, err.text);
-        close(connection->fd);
+        akma_crowd_leave(connection->listener->crowd, &connection->member);
+        close(connection->member.fd);
+    } else {
+        stream->remote = connection->member.remote;
     }
     connection->link.stall_ms = server->settings.idle_ms;
     if (st == AKMA_OK &&
@@ -213,35 +248,16 @@ static void adopt(evutil_socket_t unused, short what, void *arg)
         akma_connection_free(connection);
 }
 
-static void name_peer(char out[INET6_ADDRSTRLEN], const struct sockaddr_storage *peer)
-{
-    const struct in6_addr *ipv6 = &((const struct sockaddr_in6 *)peer)->sin6_addr;
-
-    if (peer->ss_family == AF_INET)
-        inet_ntop(AF_INET, &((const struct sockaddr_in *)peer)->sin_addr, out, INET6_ADDRSTRLEN);
-    else if (IN6_IS_ADDR_V4MAPPED(ipv6))
-        inet_ntop(AF_INET, &ipv6->s6_addr[12], out, INET6_ADDRSTRLEN);
-    else
-        inet_ntop(AF_INET6, ipv6, out, INET6_ADDRSTRLEN);
-}
-
-void akma_connection_start(akma_listener *listener, akma_worker *worker, int fd,
-                           const struct sockaddr_storage *peer)
+akma_connection *akma_connection_make(akma_listener *listener, akma_worker *worker, int fd)
 {
     akma_connection *connection = malloc(sizeof *connection);
 
-    if (connection == NULL) {
-        close(fd);
-        return;
-    }
+    if (connection == NULL)
+        return NULL;
     *connection = (akma_connection){
-        .listener = listener, .worker = worker, .fd = fd, .head_deadline = AKMA_NEVER};
+        .listener = listener, .worker = worker, .member.fd = fd, .head_deadline = AKMA_NEVER};
     TAILQ_INIT(&connection->turns);
-    name_peer(connection->peer, peer);
     akma_metric_add(listener->open, 1);
     akma_metric_add(&worker->load, 1);
-    if (event_base_once(worker->loop.base, -1, EV_TIMEOUT, adopt, connection, NULL) != 0) {
-        close(fd);
-        release(connection);
-    }
+    return connection;
 }

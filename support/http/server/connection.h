@@ -32,6 +32,7 @@ typedef struct akma_turn {
 
     akma_buf line; /* holds the request's strings */
     akma_header *headers;
+    size_t headers_size;
     akma_buf in; /* the body, as far as the program has not had it */
     bool body_ended, body_told, gone_told, paused, expects_continue;
     size_t max_len;
@@ -75,7 +76,9 @@ struct akma_connection {
     akma_link link;
     akma_listener *listener;
     akma_worker *worker;
-    int fd;
+    akma_member member;
+    struct in6_addr address; /* the client's */
+    int32_t charged;         /* of the server's memory */
     char peer[INET6_ADDRSTRLEN];
     const akma_protocol *protocol; /* NULL until known */
     void *session;                 /* the protocol's own */
@@ -89,8 +92,17 @@ struct akma_connection {
 };
 
 /* Hands an accepted socket to a worker, from the accepting thread. Takes fd. */
-void akma_connection_start(akma_listener *listener, akma_worker *worker, int fd,
-                           const struct sockaddr_storage *peer);
+void akma_connection_arrive(akma_listener *listener, akma_worker *worker, int fd,
+                            const struct sockaddr_storage *peer);
+
+/* Its steps. A new connection, NULL without memory, is either opened on its worker, which takes
+ * fd, or released. */
+akma_connection *akma_connection_make(akma_listener *listener, akma_worker *worker, int fd);
+void akma_connection_open(akma_connection *connection);
+void akma_connection_release(akma_connection *connection);
+
+/* Whether the client has proved a certificate or a key in its handshake. */
+bool akma_connection_is_authenticated(const akma_connection *connection);
 
 /* Brings the connection into the server's phase, on its worker. */
 void akma_connection_obey(akma_connection *connection, akma_phase phase);
@@ -103,6 +115,8 @@ akma_turn *akma_turn_new(akma_connection *connection);
 /* Takes headers. authority may be empty, and then Host is used. */
 void akma_turn_head(akma_turn *turn, akma_bytes method, akma_bytes target, akma_bytes authority,
                     akma_header *headers, int64_t length);
+/* About how much memory it holds. */
+size_t akma_turn_size(const akma_turn *turn);
 void akma_turn_body(akma_turn *turn, akma_bytes part);
 /* Answers with a problem in place of the program. reason is a constant string. */
 void akma_turn_refuse(akma_turn *turn, int status, const char *reason);

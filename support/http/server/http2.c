@@ -65,7 +65,8 @@ static int on_begin_headers(nghttp2_session *h2, const nghttp2_frame *frame, voi
     }
     turn->id = id;
     nghttp2_session_set_stream_user_data(h2, id, turn);
-    connection->head_deadline = connection->link.now + AKMA_HEAD_MS;
+    if (connection->head_deadline == AKMA_NEVER)
+        connection->head_deadline = connection->link.now + AKMA_HEAD_MS;
     return 0;
 }
 
@@ -117,8 +118,10 @@ static int on_frame(nghttp2_session *h2, const nghttp2_frame *frame, void *arg)
     akma_connection *connection = arg;
     bool ended = (frame->hd.flags & NGHTTP2_FLAG_END_STREAM) != 0;
 
-    /* No other frame can come inside a header block, or before the preface's SETTINGS. */
-    connection->head_deadline = AKMA_NEVER;
+    /* No other frame can come inside a header block. A peer that we know may connect ahead of its
+     * first request. */
+    if (frame->hd.type == NGHTTP2_HEADERS || akma_connection_is_authenticated(connection))
+        connection->head_deadline = AKMA_NEVER;
     if (frame->hd.type != NGHTTP2_HEADERS && frame->hd.type != NGHTTP2_DATA)
         return 0;
 

@@ -9,6 +9,7 @@
 
 /* After this many, signals and the other ports get their turn. */
 #define ACCEPTS_PER_TURN 64
+#define MIN_SPARE 16
 
 /* The least loaded, and among equals the next in turn. */
 static akma_worker *choose_worker(akma_server *server)
@@ -45,20 +46,18 @@ static void rest(akma_listener *listener, int code)
         event_del(listener->acceptable);
 }
 
+/* A connection that has been displaced keeps its descriptor until its worker notices, and a
+ * balancer's has one before it is judged. Of the spare descriptors, those may take about half. */
 static void admit(akma_listener *listener, int fd, const struct sockaddr_storage *peer)
 {
     akma_server *server = listener->server;
 
-    if ((size_t)*listener->open < listener->max_open) {
-        akma_metric_add(server->accepted, 1);
-        akma_connection_start(listener, choose_worker(server), fd, peer);
-        return;
+    if ((size_t)*listener->open < listener->max_open + listener->max_open / 16 + MIN_SPARE) {
+        akma_connection_arrive(listener, choose_worker(server), fd, peer);
+    } else {
+        akma_metric_add(server->refused, 1);
+        close(fd);
     }
-    akma_metric_add(server->refused, 1);
-    if (akma_server_may_log(server))
-        akma_log(AKMA_LOG_WARN, "refusing a connection: %zu are open%s", listener->max_open,
-                 listener == server->admin ? " on the metrics port" : "; raise max_connections");
-    close(fd);
 }
 
 static void on_acceptable(evutil_socket_t listening, short what, void *arg)
@@ -127,6 +126,7 @@ akma_status akma_server_listen(akma_server *server, akma_listener **listener,
                             .address = *address,
                             .fd = -1,
                             .open = server->open,
+                            .crowd = server->crowd,
                             .max_open = server->settings.max_connections};
 
     akma_status st = bind_port(made, err);

@@ -14,6 +14,7 @@
 
 /* How long work that was under way may take to end once its connection is cut. */
 #define CUT_MS 5000
+#define UNAUTHENTICATED_MEMORY (32 << 20)
 
 bool akma_server_may_log(akma_server *server)
 {
@@ -135,8 +136,10 @@ static bool make_loops(akma_server *server)
     size_t count = server->settings.threads;
 
     server->workers = calloc(count, sizeof *server->workers);
-    if (server->workers == NULL || evthread_use_pthreads() != 0 ||
-        (server->base = event_base_new()) == NULL)
+    server->crowd = akma_crowd_new(server->settings.max_connections);
+    server->memory = akma_share_new(UNAUTHENTICATED_MEMORY);
+    if (server->workers == NULL || server->crowd == NULL || server->memory == NULL ||
+        evthread_use_pthreads() != 0 || (server->base = event_base_new()) == NULL)
         return false;
     server->tick = event_new(server->base, -1, EV_PERSIST, on_tick, server);
     for (size_t i = 0; i < count; i++) {
@@ -308,6 +311,9 @@ void akma_server_free(akma_server *server)
             event_base_free(server->workers[i].loop.base);
     }
     free(server->workers);
+    free(server->memory);
+    akma_crowd_free(server->crowd);
+    akma_crowd_free(server->admin_crowd);
     for (size_t i = 0; i < AKMA_COUNT(server->signals); i++)
         free_event(server->signals[i]);
     free_event(server->tick);

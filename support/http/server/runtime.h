@@ -7,6 +7,8 @@
 #include <sys/queue.h>
 
 #include "support/http/server.h"
+#include "support/http/server/crowd.h"
+#include "support/net/share.h"
 #include "support/rate.h"
 
 typedef struct {
@@ -35,7 +37,8 @@ struct akma_listener {
     struct event *acceptable, *rested;
     akma_route_list *lists;
     size_t list_count;
-    akma_metric *open; /* the connections that count against max_open */
+    akma_metric *open; /* the crowd, and those who are on their way in or out */
+    akma_crowd *crowd;
     size_t max_open;
 };
 
@@ -57,6 +60,8 @@ struct akma_server {
     akma_listener *admin;
     akma_worker *workers;
     size_t next_worker;
+    akma_crowd *crowd, *admin_crowd;
+    akma_share *memory; /* that the requests of unauthenticated clients hold */
     akma_pool **pools;
     size_t pool_count;
     akma_pool *health_pool;

@@ -36,6 +36,8 @@ void akma_server_settings_read(akma_server_settings *settings, const akma_config
         (size_t)akma_config_uint(root, "max_connections", 16384, 1, 10000000, err);
     settings->idle_ms = 1000 * (int)akma_config_uint(root, "idle_seconds", 120, 1, 86400, err);
     settings->drain_ms = 1000 * (int)akma_config_uint(root, "drain_seconds", 5, 0, 3600, err);
+    akma_networks_read(&settings->shared, root, "shared_addresses", err);
+    akma_networks_read(&settings->balancers, root, "balancers", err);
     settings->json_log =
         akma_config_choice(root, "log_format", 0, AKMA_NAMES("text", "json"), err) == 1;
 }

@@ -87,6 +87,8 @@ void akma_turn_head(akma_turn *turn, akma_bytes method, akma_bytes target, akma_
 
     turn->state = AKMA_TURN_NEW;
     turn->request.headers = turn->headers = headers;
+    for (const akma_header *h = headers; h != NULL && h->name != NULL; h++)
+        turn->headers_size += sizeof *h + strlen(h->name) + strlen(h->value);
     turn->request.length = length;
     turn->expects_continue = expect != NULL;
     keep_line(turn, method, target,
@@ -98,6 +100,12 @@ void akma_turn_head(akma_turn *turn, akma_bytes method, akma_bytes target, akma_
         akma_turn_refuse(turn, 400, "give one Host header, with a name and any port");
     else if (expect != NULL && strcasecmp(expect, "100-continue") != 0)
         akma_turn_refuse(turn, 417, "the only expectation that can be met is 100-continue");
+}
+
+size_t akma_turn_size(const akma_turn *turn)
+{
+    return sizeof *turn + turn->line.capacity + turn->headers_size + turn->in.capacity +
+           turn->reply_fields.text.capacity + turn->out.buf.capacity;
 }
 
 static bool flows(const akma_turn *turn)
