@@ -33,17 +33,17 @@ def cpu(lab: Lab, fleet: Fleet) -> None:
     mutual, bare = (start_nginx(lab, port, nginx_server(lab, port, trust=lab.ca, more=more))
                     for port, more in [(free_port(), SETTINGS), (free_port(), SETTINGS + NO_TICKETS)])
     akma, regular = start_akma_nginx(lab, more=SETTINGS), fleet.keys(1)
-    mutual_us, bare_us, first_us, pe_us, cached_us = interleave(
-        15, lambda: cpu_us(mutual, **certificate), lambda: cpu_us(bare, **certificate),
-        lambda: cpu_us(akma, keys=fleet.keys(BATCH)), lambda: cpu_us(akma, ue=fleet.pseudonymous()),
-        lambda: cpu_us(akma, keys=regular))
-    report.figure("nginx's CPU, ECDSA P-256 mutual TLS", mutual_us, "us")
-    report.figure("nginx's CPU, the same with its tickets turned off", bare_us, "us")
-    report.at_most("A first connection / mutual TLS", first_us / mutual_us, 0.6)
-    report.figure("    in mode pe", pe_us / mutual_us, "x")
-    report.figure("    / mutual TLS without tickets", first_us / bare_us, "x")
-    report.at_most("A connection with its key cached / mutual TLS", cached_us / mutual_us, 0.35)
-    report.figure("    / mutual TLS without tickets", cached_us / bare_us, "x")
+    for at_once in 32, 1:
+        cost = partial(cpu_us, at_once=at_once)
+        mutual_us, first_us, pe_us, cached_us, bare_us = interleave(
+            41, lambda: cost(mutual, **certificate), lambda: cost(akma, keys=fleet.keys(BATCH)),
+            lambda: cost(akma, ue=fleet.pseudonymous()), lambda: cost(akma, keys=regular),
+            lambda: cost(bare, **certificate))
+        report.figure(f"{at_once} at once: nginx's CPU for ECDSA P-256 mutual TLS", mutual_us, "us")
+        report.at_most("    a first connection, over that", first_us / mutual_us, 0.6)
+        report.figure("    one in mode pe", pe_us / mutual_us, "x")
+        report.at_most("    one whose key is cached", cached_us / mutual_us, 0.35)
+        report.figure("    mutual TLS with tickets turned off", bare_us / mutual_us, "x")
 
 
 def rate(lab: Lab, fleet: Fleet) -> None:
@@ -123,7 +123,7 @@ def memory(lab: Lab, fleet: Fleet) -> None:
 
 report = Report("The drop-in: one worker, TLS 1.3, X25519, one request on each connection")
 with Lab() as made:
-    devices = Fleet(made, 240_000)
+    devices = Fleet(made, 250_000)
     made.start_hn()
     made.attach()
     for part in cpu, rate, hung, strangers, memory:

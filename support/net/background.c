@@ -166,8 +166,18 @@ void akma_background_wait(const atomic_bool *done)
     pthread_mutex_unlock(&lock);
 }
 
+static _Thread_local bool is_the_thread;
+
+bool akma_background_after(int ms, event_callback_fn then)
+{
+    struct timeval wait = akma_time_until(ms, 0);
+
+    return is_the_thread && event_base_once(loop.base, -1, EV_TIMEOUT, then, NULL, &wait) == 0;
+}
+
 static void *run_thread(void *arg)
 {
+    is_the_thread = true;
     pthread_mutex_lock(&lock);
     while (!loop.exiting)
         take_turn(true);

@@ -32,6 +32,9 @@ void akma_background_wait(const atomic_bool *done);
  * process exits. */
 AKMA_MUST_CHECK bool akma_background_start_thread(void);
 
+/* From something that this thread runs, has it run `then` later. False from anywhere else. */
+AKMA_MUST_CHECK bool akma_background_after(int ms, event_callback_fn then);
+
 /* Stops the loop, runs the jobs that were posted, and returns the loop or NULL. Until the second
  * call it is the caller's alone, who may call nothing else here. */
 struct event_base *akma_background_pause(void);

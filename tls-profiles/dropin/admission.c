@@ -3,7 +3,6 @@
 #include "tls-profiles/alert.h"
 #include "tls-profiles/dropin/internals.h"
 #include "tls-profiles/dropin/listener.h"
-#include "tls-profiles/dropin/session_peer.h"
 #include "tls-profiles/openssl/session.h"
 
 static void refuse(SSL *ssl, akma_watch *watch, uint8_t alert, akma_reason reason,

@@ -43,16 +43,17 @@ static bool add_dns_name(X509 *cert, const char *dns_name)
     return ok;
 }
 
-/* Not X509_set_pubkey, whose encoder costs more than the rest of the certificate. */
-static bool set_key(X509 *cert, const uint8_t key[AKMA_STAND_IN_KEY_LEN])
+/* Not EVP_PKEY_new_raw_public_key: for such a key, X509_set_pubkey sets up an encoder and a
+ * decoder, which costs as much as a handshake. */
+static EVP_PKEY *x25519_key(const uint8_t public_key[AKMA_STAND_IN_KEY_LEN])
 {
-    uint8_t *copy = OPENSSL_memdup(key, AKMA_STAND_IN_KEY_LEN);
+    EVP_PKEY *key = EVP_PKEY_new();
 
-    if (copy != NULL && X509_PUBKEY_set0_param(X509_get_X509_PUBKEY(cert), OBJ_nid2obj(NID_ED25519),
-                                               V_ASN1_UNDEF, NULL, copy, AKMA_STAND_IN_KEY_LEN))
-        return true;
-    OPENSSL_free(copy);
-    return false;
+    if (key != NULL && EVP_PKEY_set_type(key, EVP_PKEY_X25519) &&
+        EVP_PKEY_set1_encoded_public_key(key, public_key, AKMA_STAND_IN_KEY_LEN) == 1)
+        return key;
+    EVP_PKEY_free(key);
+    return NULL;
 }
 
 static bool set_serial(X509 *cert, const uint8_t serial[SERIAL_LEN])
@@ -76,13 +77,13 @@ static bool add_key_id(X509 *cert, int nid, const akma_issuer_key *issuer)
 
 /* An AKMA key's lifetime is enforced where the key is kept, so the dates exclude nothing (RFC 5280
  * 4.1.2.5). */
-static X509 *begin(const akma_issuer_key *issuer, akma_bytes realm, const uint8_t *key,
+static X509 *begin(const akma_issuer_key *issuer, akma_bytes realm, EVP_PKEY *key,
                    const uint8_t *serial)
 {
     X509 *cert = X509_new_ex(issuer->crypto->libctx, issuer->crypto->propq);
 
     if (cert != NULL && X509_set_version(cert, X509_VERSION_3) && set_serial(cert, serial) &&
-        set_key(cert, key) &&
+        key != NULL && X509_set_pubkey(cert, key) &&
         add_common_name(issuer->crypto, X509_get_issuer_name(cert), "AKMA ", realm) &&
         ASN1_TIME_set_string_X509(X509_getm_notBefore(cert), "19700101000000Z") &&
         ASN1_TIME_set_string_X509(X509_getm_notAfter(cert), "99991231235959Z"))
@@ -134,12 +135,13 @@ bool akma_issuer_key_make(akma_issuer_key *issuer, const akma_crypto *crypto)
 
 X509 *akma_certify_issuer(const akma_issuer_key *issuer, akma_bytes realm, const X509 *model)
 {
-    X509 *cert = begin(issuer, realm, issuer->public_key, issuer->public_key), *decoded;
+    X509 *cert = begin(issuer, realm, issuer->key, issuer->public_key), *decoded;
 
     cert = finish(issuer, cert,
                   cert != NULL && X509_set_subject_name(cert, X509_get_issuer_name(cert)) &&
                       constrain_like(cert, model) &&
                       add_key_id(cert, NID_subject_key_identifier, issuer));
+    /* The copy holds no reference to the private key. */
     decoded = cert != NULL ? X509_dup(cert) : NULL;
     X509_free(cert);
     return decoded;
@@ -148,8 +150,10 @@ X509 *akma_certify_issuer(const akma_issuer_key *issuer, akma_bytes realm, const
 X509 *akma_certify_peer(const akma_issuer_key *issuer, akma_bytes realm, const char *name,
                         bool is_dns_name, const uint8_t unique[AKMA_STAND_IN_KEY_LEN])
 {
-    X509 *cert = begin(issuer, realm, unique, unique);
+    EVP_PKEY *key = x25519_key(unique);
+    X509 *cert = begin(issuer, realm, key, unique);
 
+    EVP_PKEY_free(key);
     return finish(
         issuer, cert,
         cert != NULL &&

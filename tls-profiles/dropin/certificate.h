@@ -22,8 +22,8 @@ AKMA_MUST_CHECK bool akma_issuer_key_make(akma_issuer_key *issuer, const akma_cr
  * NULL on failure. */
 X509 *akma_certify_issuer(const akma_issuer_key *issuer, akma_bytes realm, const X509 *model);
 
-/* CN=<name>, whose serial number and public key are cut from the hash `unique`. It is fit only to
- * be encoded. NULL on failure. */
+/* CN=<name>, whose serial number and public key are cut from the hash `unique`. That key is of
+ * X25519, which signs nothing, so no one can present the certificate. NULL on failure. */
 X509 *akma_certify_peer(const akma_issuer_key *issuer, akma_bytes realm, const char *name,
                         bool is_dns_name, const uint8_t unique[AKMA_STAND_IN_KEY_LEN]);
 

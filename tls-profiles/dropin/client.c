@@ -191,8 +191,8 @@ static SSL_SESSION *make_session(SSL *ssl, akma_watch *watch, const akma_role *r
     akma_a_kid a_kid;
 
     if (akma_a_kid_parse(&a_kid, akma_text(watch->client.key.a_kid)) == AKMA_OK)
-        session = akma_stand_in_session(role->stand_ins, &watch->stand_in, ssl, watch->peer,
-                                        a_kid.realm, &watch->client.key.key);
+        session = akma_stand_in_session(role->stand_ins, &watch->stand_in, watch->peer, a_kid.realm,
+                                        &watch->client.key.key);
     if (session != NULL && SSL_SESSION_set1_id_context(session, context, context_len))
         return session;
     AKMA_RAISE_REASON(AKMA_R_INTERNAL, "the session could not be made");

@@ -20,9 +20,9 @@ typedef enum {
 } field;
 
 static size_t offsets[FIELD_COUNT];
-static size_t settings_offset; /* of an SSL's pointer to its certificate settings */
-static size_t reused_offset;   /* in an SSL */
-static size_t chain_offset;    /* in an SSL_SESSION */
+static size_t settings_offset;           /* of an SSL's pointer to its certificate settings */
+static size_t reused_offset;             /* in an SSL */
+static size_t peer_offset, chain_offset; /* in an SSL_SESSION */
 static bool learnt;
 
 static void *word_at(const void *object, size_t offset)
@@ -92,6 +92,11 @@ static bool is_reused(const SSL *ssl)
     return SSL_session_reused(ssl) != 0;
 }
 
+static bool has_peer(const SSL *ssl)
+{
+    return SSL_get0_peer_certificate(ssl) != NULL;
+}
+
 static bool has_chain(const SSL *ssl)
 {
     return SSL_get_peer_cert_chain(ssl) != NULL;
@@ -123,6 +128,7 @@ static bool find_outcome(SSL *ssl)
     SSL_SESSION *session = SSL_SESSION_new();
     bool found = find_by_getter(&reused_offset, ssl, sizeof(int), is_reused, ssl) &&
                  session != NULL && SSL_set_session(ssl, session) &&
+                 find_by_getter(&peer_offset, session, sizeof(void *), has_peer, ssl) &&
                  find_by_getter(&chain_offset, session, sizeof(void *), has_chain, ssl);
 
     SSL_SESSION_free(session);
@@ -165,6 +171,17 @@ akma_host_callbacks akma_host_callbacks_of(const SSL *ssl)
     for (field which = 0; which < FIELD_COUNT; which++)
         words[which] = word_at(holder_of(ssl, which), offsets[which]);
     return callbacks_from(words);
+}
+
+bool akma_session_set_peer(SSL_SESSION *session, X509 *peer)
+{
+    void *word = peer;
+
+    if (peer != NULL && !X509_up_ref(peer))
+        return false;
+    X509_free(SSL_SESSION_get0_peer(session));
+    memcpy((char *)session + peer_offset, &word, sizeof word);
+    return true;
 }
 
 bool akma_show_as_full_handshake(SSL *ssl)

@@ -31,6 +31,9 @@ bool akma_host_is_readable(const SSL *ssl);
 /* The rest is only for such a connection. */
 akma_host_callbacks akma_host_callbacks_of(const SSL *ssl);
 
+/* Gives a session of such a connection a reference to peer, or no peer for NULL. */
+AKMA_MUST_CHECK bool akma_session_set_peer(SSL_SESSION *session, X509 *peer);
+
 /* Makes a finished handshake look like a full one, in which the peer sent its certificate. Hosts
  * skip checks on a resumed session, believing that it has passed them: Node's checkServerIdentity
  * is one. False without memory. */

@@ -10,6 +10,7 @@
 #include "support/net/background.h"
 #include "tls-profiles/dropin/context.h"
 #include "tls-profiles/dropin/internals.h"
+#include "tls-profiles/dropin/line.h"
 #include "tls-profiles/dropin/listener.h"
 #include "tls-profiles/hello.h"
 
@@ -19,6 +20,7 @@
 #define CHANGE_CIPHER_SPEC_LEN 6
 
 struct akma_park {
+    akma_in_line place;
     SSL *ssl;
     BIO *bio; /* with a reference, while we see its reads */
     int fd;
@@ -55,12 +57,18 @@ static void lower_mark(const akma_park *park)
         set_mark(park, 1);
 }
 
+static void hand_over(akma_in_line *place)
+{
+    lower_mark((akma_park *)place);
+}
+
 static void on_answer(void *arg)
 {
     akma_park *park = arg;
 
     park->answered = true;
-    lower_mark(park);
+    park->place.hand_over = hand_over;
+    akma_line_join(&park->place);
 }
 
 static bool can_park(akma_park *park)
@@ -224,6 +232,8 @@ static void let_go(akma_park *park)
 {
     if (park->bio == NULL)
         return;
+    if (park->answered)
+        akma_line_leave(&park->place);
     lower_mark(park);
     if (BIO_get_callback_ex(park->bio) == on_io) {
         BIO_set_callback_ex(park->bio, NULL);

@@ -85,7 +85,7 @@ static SSL_SESSION *make_session(SSL *ssl, const akma_role *role, const akma_loo
         return NULL;
     memcpy(watch->peer, credential->peer, sizeof watch->peer);
     watch->mode = credential->mode;
-    return akma_stand_in_session(role->stand_ins, &watch->stand_in, ssl, credential->peer,
+    return akma_stand_in_session(role->stand_ins, &watch->stand_in, credential->peer,
                                  akma_text(realm), &credential->key);
 }
 

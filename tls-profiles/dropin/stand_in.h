@@ -16,7 +16,7 @@ akma_stand_ins *akma_stand_ins_new(const akma_crypto *crypto, bool for_servers, 
 void akma_stand_ins_free(akma_stand_ins *stand_ins);
 
 /* A store may safely trust issuer. Its key never leaves the process, and signs only certificates
- * whose own private key no one has. Start it as {0}. */
+ * that no one can present. Start it as {0}. */
 typedef struct {
     X509 *cert;
     X509 *issuer;
@@ -24,9 +24,10 @@ typedef struct {
 
 void akma_stand_in_free(akma_stand_in *stand_in);
 
-/* A new session for key whose peer is CN=<name>, issued by CN=AKMA <realm>; those two replace
- * stand_in. A value too long for a CN becomes "sha256:" and its base64url hash. NULL on failure. */
-SSL_SESSION *akma_stand_in_session(akma_stand_ins *stand_ins, akma_stand_in *stand_in, SSL *ssl,
+/* Only once akma_host_is_readable. A new session for key whose peer is CN=<name>, issued by CN=AKMA
+ * <realm>; those two replace stand_in. A value too long for a CN becomes "sha256:" and its
+ * base64url hash. NULL on failure. */
+SSL_SESSION *akma_stand_in_session(akma_stand_ins *stand_ins, akma_stand_in *stand_in,
                                    const char *name, akma_bytes realm, const akma_key *key);
 
 #endif

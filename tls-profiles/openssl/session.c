@@ -10,7 +10,7 @@ SSL_SESSION *akma_psk_session_new(SSL *ssl, const akma_key *key)
 
     if (suite != NULL && session != NULL && SSL_SESSION_set_cipher(session, suite) &&
         SSL_SESSION_set_protocol_version(session, TLS1_3_VERSION) &&
-        (key == NULL || SSL_SESSION_set1_master_key(session, key->bytes, sizeof key->bytes)))
+        SSL_SESSION_set1_master_key(session, key->bytes, sizeof key->bytes))
         return session;
     SSL_SESSION_free(session);
     return NULL;

@@ -6,7 +6,7 @@
 
 #include "core/bytes.h"
 
-/* A session for SHA-256 that allows no early data. With no key, one must be set later. */
+/* A session for SHA-256 that allows no early data. */
 SSL_SESSION *akma_psk_session_new(SSL *ssl, const akma_key *key);
 
 /* md may be NULL. */
