@@ -214,9 +214,9 @@ void akma_af_notify(akma_af *af, struct event_base *base, const char *a_kid, con
 {
     akma_a_kid parsed;
 
-    if (a_kid == NULL || akma_a_kid_parse(&parsed, akma_text(a_kid)) == AKMA_OK)
-        akma_aanf_post(af->aanf, base, a_kid != NULL ? &parsed : NULL, 0, path, json, on_notified,
-                       NULL);
-    else
+    if (a_kid != NULL && akma_a_kid_parse(&parsed, akma_text(a_kid)) != AKMA_OK)
         on_notified(NULL, NULL, &(akma_error){AKMA_E_MALFORMED, "it names no A-KID"});
+    else if (!akma_aanf_post(af->aanf, base, a_kid != NULL ? &parsed : NULL, 0, path, json,
+                             on_notified, NULL))
+        on_notified(NULL, NULL, &(akma_error){AKMA_E_NO_MEMORY, "out of memory"});
 }

@@ -211,11 +211,11 @@ static void launch(flight *fetch, struct event_base *base, const akma_a_kid *a_k
     akma_buf json = {0};
 
     akma_put_key_request(&json, af_id, a_kid, fetch->ring->anonymous);
-    if (json.status == AKMA_OK)
-        akma_aanf_post(fetch->ring->aanf, base, a_kid, fetch->traits, NULL, akma_buf_bytes(&json),
-                       on_reply, fetch);
-    else
-        on_reply(fetch, NULL, &(akma_error){AKMA_E_NO_MEMORY, "out of memory"});
+    if (json.status != AKMA_OK || !akma_aanf_post(fetch->ring->aanf, base, a_kid, fetch->traits,
+                                                  NULL, akma_buf_bytes(&json), on_reply, fetch)) {
+        on_reply(fetch, NULL, &(akma_error){AKMA_E_NO_MEMORY, "out of memory or descriptors"});
+        akma_background_stir();
+    }
     akma_buf_free(&json);
 }
 

@@ -55,7 +55,7 @@ static void take_turn(bool may_drive)
     akma_background_job *jobs;
     bool was_idle = !loop.has_thread;
 
-    if (!may_drive || loop.driven || loop.pauses_wanted > 0) {
+    if (!may_drive || loop.base == NULL || loop.driven || loop.pauses_wanted > 0) {
         pthread_cond_wait(&changed, &lock);
         return;
     }
@@ -153,6 +153,8 @@ void akma_background_post(akma_background_job *job)
     must_ring = loop.driven && loop.first == NULL;
     *(loop.last != NULL ? &loop.last->next : &loop.first) = job;
     loop.last = job;
+    if (!loop.driven)
+        pthread_cond_broadcast(&changed);
     pthread_mutex_unlock(&lock);
     if (must_ring)
         (void)eventfd_write(loop.bell_fd, 1);
@@ -164,6 +166,13 @@ void akma_background_wait(const atomic_bool *done)
     while (!*done)
         take_turn(!loop.has_thread);
     pthread_mutex_unlock(&lock);
+}
+
+void akma_background_stir(void)
+{
+    pthread_mutex_lock(&lock);
+    ring();
+    akma_background_resume();
 }
 
 static _Thread_local bool is_the_thread;
@@ -194,8 +203,8 @@ static void end_thread(void)
     had_thread = loop.has_thread;
     loop.exiting = true;
     loop.has_thread = false;
-    ring();
-    akma_background_resume();
+    pthread_mutex_unlock(&lock);
+    akma_background_stir();
     if (had_thread)
         pthread_join(loop.thread, NULL);
 }

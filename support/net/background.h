@@ -25,8 +25,9 @@ typedef struct akma_background_job {
 /* Has job run on the loop, which must exist. It stays in place until then. */
 void akma_background_post(akma_background_job *job);
 
-/* Returns once something on the loop has set *done. */
+/* Returns once *done is set. Whoever sets it off the loop must then call the second function. */
 void akma_background_wait(const atomic_bool *done);
+void akma_background_stir(void);
 
 /* Makes sure that the loop runs with no one waiting. The thread takes no signal, and ends as the
  * process exits. */

@@ -27,6 +27,21 @@ static void read_hello(akma_bytes hello)
             require_within(part, hello);
 }
 
+/* A parked client is never made to wait for more than its ClientHello. */
+static void assemble(akma_bytes in)
+{
+    akma_buf hello = {0};
+    size_t len = akma_hello_assemble(&hello, in);
+
+    FUZZ_REQUIRE(hello.len == 0 || (len > 0 && len <= in.len));
+    if (len > 1 && len <= in.len) {
+        read_hello(akma_buf_bytes(&hello));
+        FUZZ_REQUIRE(akma_hello_assemble(&hello, AKMA_BYTES(in.data, len - 1)) == len);
+        FUZZ_REQUIRE(akma_hello_assemble(&hello, AKMA_BYTES(in.data, len / 2)) <= len);
+    }
+    akma_buf_free(&hello);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     akma_gate gate = {0};
@@ -36,6 +51,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     size_t passed = 0;
     int fds[2];
 
+    assemble(AKMA_BYTES(data, size));
     FUZZ_REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, fds) == 0);
     sent = write(fds[1], data, size);
     while ((state = akma_gate_fill(&gate, fds[0], &result)) != AKMA_GATE_STALLED) {

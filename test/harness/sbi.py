@@ -67,6 +67,10 @@ class Client:
             if self._receive(stream, reply):
                 return reply
 
+    def greet(self) -> None:
+        """Sends the preface alone."""
+        self._socket.sendall(self._h2.data_to_send())
+
     def send(self, path: str, body: object) -> None:
         """A small request whose reply nobody reads."""
         data = json.dumps(body).encode()

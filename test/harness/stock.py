@@ -1,8 +1,11 @@
 """Debian's own servers and clients, in a lab."""
 
+import socket
 import uuid
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import BinaryIO
 
 from .lab import Lab, edit_yaml
 from .process import Server, free_port, run
@@ -52,6 +55,21 @@ def s_client(port: int, *options: object, env: Mapping[str, object] | None = Non
     result = run("openssl", "s_client", "-connect", f"127.0.0.1:{port}", "-ign_eof", *name, *options,
                  input=f"GET / HTTP/1.0\r\nHost: {host}\r\n\r\n", env=env, status=None)
     return result.stdout + result.stderr
+
+
+def read_record(stream: BinaryIO) -> bytes:
+    head = stream.read(5)
+    return head + stream.read(int.from_bytes(head[3:], "big"))
+
+
+def hello_of(*options: object) -> bytes:
+    """The records of s_client's ClientHello."""
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor() as pool:
+        pool.submit(s_client, listener.getsockname()[1], *options)
+        with listener.accept()[0] as connection, connection.makefile("rb") as stream:
+            records = read_record(stream)
+            missing = 9 + int.from_bytes(records[6:9], "big") - len(records)
+            return records + (read_record(stream) if missing else b"")
 
 
 def curl(port: int, *options: object, env: Mapping[str, object] | None = None,

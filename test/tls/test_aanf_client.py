@@ -60,6 +60,10 @@ class Aanf:
                 location /308/ {{ absolute_redirect off; return 308 /second/x; }}
                 location /circle/ {{ return 307 /circle/x; }}
                 location /later/ {{ add_header Retry-After 5 always; return 503; }}
+                location /choosy/ {{
+                    if (-f {nginx_folder(lab, self.port)}/busy) {{ return 429; }}
+                    return 200 '{json.dumps(GOOD)}';
+                }}
                 location /body/ {{
                     access_log bodies.log body; proxy_pass http://127.0.0.1:{free_port()};
                 }}
@@ -221,6 +225,16 @@ def test_retry_after_is_honoured(aanf, af):
     assert "503" in find(a_kid())["error"]
     assert "not asked yet" in find(a_kid("b"))["error"]
     assert len(aanf.paths()) == 1
+
+
+def test_a_429_turns_away_new_ids_of_those_who_missed_and_no_known_one(aanf, af):
+    find = af(aanf.url("choosy"), cache={"seconds": 0})
+    assert find(a_kid("known"))["key"] == KEY
+    (nginx_folder(aanf.lab, aanf.port) / "busy").touch()
+    assert "429" in find(a_kid("b"))["error"]
+    (nginx_folder(aanf.lab, aanf.port) / "busy").unlink()
+    assert "not asked yet" in find(a_kid("c"))["error"]
+    assert find(a_kid("known"))["key"] == KEY
 
 
 def test_the_closest_address_is_asked(aanf, af):

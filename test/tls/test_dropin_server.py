@@ -8,13 +8,12 @@ import re
 import signal
 import socket
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from harness import MODULES, ROOT, SUPI, Lab, free_port, run, wait_until
-from harness.stock import (curl, dropin, nginx_server, s_client, start_akma_nginx, start_nginx,
-                           start_s_server)
+from harness.stock import (curl, dropin, hello_of, nginx_server, s_client, start_akma_nginx,
+                           start_nginx, start_s_server)
 
 ISSUER = "CN=AKMA 5gc.mnc001.mcc001.3gppnetwork.org"
 WELCOME = f"localhost SUCCESS CN={SUPI} {ISSUER}"
@@ -116,18 +115,6 @@ def test_a_hello_retry_request_changes_nothing(attached, mode):
     output = s_client(server.port, "-groups", "X25519:P-384", "-msg",
                       env=dropin(attached.ue_dir(), {"mode": mode}))
     assert output.count("ClientHello") == 2 and "localhost SUCCESS CN=" in output
-
-
-def read_record(stream):
-    head = stream.read(5)
-    return head + stream.read(int.from_bytes(head[3:], "big"))
-
-
-def hello_of(*options):
-    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor() as pool:
-        pool.submit(s_client, listener.getsockname()[1], *options)
-        with listener.accept()[0] as connection, connection.makefile("rb") as stream:
-            return read_record(stream)
 
 
 def test_a_replayed_hello_lends_its_identity_to_no_second_hello(attached, key):

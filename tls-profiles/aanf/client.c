@@ -282,17 +282,15 @@ static void start(void *req)
         finish(req, NULL);
 }
 
-void akma_aanf_post(akma_aanf *aanf, struct event_base *base, const akma_a_kid *a_kid,
+bool akma_aanf_post(akma_aanf *aanf, struct event_base *base, const akma_a_kid *a_kid,
                     unsigned traits, const char *path, akma_bytes json, akma_client_done *done,
                     void *arg)
 {
     struct event_base *loop = base != NULL ? base : akma_background_base();
     request *req = loop != NULL ? malloc(sizeof *req) : NULL;
 
-    if (req == NULL) {
-        done(arg, NULL, &(akma_error){AKMA_E_NO_MEMORY, "out of memory or descriptors"});
-        return;
-    }
+    if (req == NULL)
+        return false;
     *req = (request){.aanf = aanf,
                      .base = loop,
                      .job = {.run = start, .arg = req},
@@ -311,6 +309,7 @@ void akma_aanf_post(akma_aanf *aanf, struct event_base *base, const akma_a_kid *
         start(req);
     else
         akma_background_post(&req->job);
+    return true;
 }
 
 static request *first_on(akma_aanf *aanf, const struct event_base *base)

@@ -22,12 +22,13 @@ AKMA_MUST_CHECK akma_status akma_aanf_reload(akma_aanf *aanf, akma_error *err);
 AKMA_MUST_CHECK akma_status akma_aanf_check(akma_aanf *aanf, const akma_a_kid *a_kid,
                                             unsigned traits, akma_error *err);
 
-/* Posts json to path, a constant string; NULL is the path for K_AF at that address. done runs
- * exactly once, perhaps before this returns, and with no base on the background loop. It is never
- * given a redirect, 429 or 5xx, nor an error for which akma_status_blames_client. */
-void akma_aanf_post(akma_aanf *aanf, struct event_base *base, const akma_a_kid *a_kid,
-                    unsigned traits, const char *path, akma_bytes json, akma_client_done *done,
-                    void *arg);
+/* Posts json to path, a constant string; NULL is the path for K_AF at that address. Unless this
+ * returns false, for want of memory, done runs exactly once, perhaps before this returns, and with
+ * no base on the background loop. It is never given a redirect, 429 or 5xx, nor an error for which
+ * akma_status_blames_client. */
+AKMA_MUST_CHECK bool akma_aanf_post(akma_aanf *aanf, struct event_base *base,
+                                    const akma_a_kid *a_kid, unsigned traits, const char *path,
+                                    akma_bytes json, akma_client_done *done, void *arg);
 
 /* Fails the requests on base and closes their connections. */
 void akma_aanf_leave(akma_aanf *aanf, struct event_base *base);

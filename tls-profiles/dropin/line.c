@@ -9,10 +9,12 @@
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
-static struct {
-    akma_in_line *first, *last; /* only the first has been handed over */
-    bool timed, moved;
-} line;
+TAILQ_HEAD(akma_line, akma_in_line);
+
+static struct akma_line waiting = TAILQ_HEAD_INITIALIZER(waiting);
+/* Only the first has been handed over. */
+static struct akma_line answered = TAILQ_HEAD_INITIALIZER(answered);
+static bool timed, moved;
 
 static void take_lock(void)
 {
@@ -24,10 +26,39 @@ static void give_lock(void)
     pthread_mutex_unlock(&lock);
 }
 
+static void take_out(akma_in_line *one)
+{
+    bool was_first = one == TAILQ_FIRST(&answered);
+
+    if (one->line != NULL)
+        TAILQ_REMOVE(one->line, one, listed);
+    one->line = NULL;
+    moved = moved || was_first;
+    if (was_first && !TAILQ_EMPTY(&answered))
+        TAILQ_FIRST(&answered)->hand_over(TAILQ_FIRST(&answered));
+}
+
+static void move_to(struct akma_line *line, akma_in_line *one)
+{
+    take_out(one);
+    one->line = line;
+    TAILQ_INSERT_TAIL(line, one, listed);
+    if (one == TAILQ_FIRST(&answered))
+        one->hand_over(one);
+}
+
+static void hand_over_all(void)
+{
+    while (!TAILQ_EMPTY(&answered))
+        take_out(TAILQ_FIRST(&answered));
+}
+
 static void start_afresh(void)
 {
-    line.first = line.last = NULL;
-    line.timed = false;
+    while (!TAILQ_EMPTY(&waiting))
+        move_to(&answered, TAILQ_FIRST(&waiting));
+    hand_over_all();
+    timed = false;
     give_lock();
 }
 
@@ -36,65 +67,48 @@ __attribute__((constructor)) static void survive_fork(void)
     pthread_atfork(take_lock, give_lock, start_afresh);
 }
 
-static void advance(void)
-{
-    line.first = line.first->next;
-    line.moved = true;
-    if (line.first != NULL)
-        line.first->hand_over(line.first);
-    else
-        line.last = NULL;
-}
-
 static void on_timer(evutil_socket_t fd, short what, void *arg);
 
-/* Without a timer no one may wait. */
+/* Without a timer no one may be kept waiting. */
 static void keep_time(void)
 {
-    if (line.first == line.last || line.timed)
+    if (timed || TAILQ_FIRST(&answered) == TAILQ_LAST(&answered, akma_line))
         return;
-    line.moved = false;
-    line.timed = akma_background_after(PATIENCE_MS, on_timer);
-    while (!line.timed && line.first != NULL)
-        advance();
+    moved = false;
+    timed = akma_background_after(PATIENCE_MS, on_timer);
+    if (!timed)
+        hand_over_all();
 }
 
 static void on_timer(evutil_socket_t fd, short what, void *arg)
 {
     (void)fd, (void)what, (void)arg;
     take_lock();
-    for (bool stuck = !line.moved; stuck && line.first != NULL;)
-        advance();
-    line.timed = false;
+    if (!moved)
+        hand_over_all();
+    timed = false;
     keep_time();
+    give_lock();
+}
+
+void akma_line_wait(akma_in_line *one)
+{
+    take_lock();
+    move_to(&waiting, one);
     give_lock();
 }
 
 void akma_line_join(akma_in_line *one)
 {
     take_lock();
-    one->next = NULL;
-    *(line.last != NULL ? &line.last->next : &line.first) = one;
-    line.last = one;
-    if (line.first == one)
-        one->hand_over(one);
+    move_to(&answered, one);
     keep_time();
     give_lock();
 }
 
 void akma_line_leave(akma_in_line *one)
 {
-    akma_in_line *before;
-
     take_lock();
-    for (before = line.first; before != NULL && before != one && before->next != one;)
-        before = before->next;
-    if (before == one) {
-        advance();
-    } else if (before != NULL) {
-        before->next = one->next;
-        if (line.last == one)
-            line.last = before;
-    }
+    take_out(one);
     give_lock();
 }

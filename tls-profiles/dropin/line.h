@@ -5,15 +5,23 @@
 #ifndef AKMA_TLS_PROFILES_DROPIN_LINE_H
 #define AKMA_TLS_PROFILES_DROPIN_LINE_H
 
+#include <sys/queue.h>
+
+/* Set hand_over, and leave the rest zero. */
 typedef struct akma_in_line {
-    struct akma_in_line *next;
     void (*hand_over)(struct akma_in_line *); /* brief, and on any thread */
+    struct akma_line *line;
+    TAILQ_ENTRY(akma_in_line) listed;
 } akma_in_line;
 
-/* Hands it over now, or once the one before it has left or been ignored for a moment. */
+/* It waits for its key. A forked child gets no answers, so there it is handed over at once. */
+void akma_line_wait(akma_in_line *one);
+
+/* Its key has come. It is handed over now, or once the one before it has left or been ignored for a
+ * moment. */
 void akma_line_join(akma_in_line *one);
 
-/* The host has taken it up or dropped it. Harmless for one that never joined. */
+/* The host has taken it up or dropped it. Harmless for one that is in no line. */
 void akma_line_leave(akma_in_line *one);
 
 #endif

@@ -67,7 +67,6 @@ static void on_answer(void *arg)
     akma_park *park = arg;
 
     park->answered = true;
-    park->place.hand_over = hand_over;
     akma_line_join(&park->place);
 }
 
@@ -144,6 +143,8 @@ static verdict fetch(akma_park *park, const akma_role *role, akma_bytes identity
     }
     park->owner = getpid();
     park->lookup.remote = akma_af_remote(role->af, park->fd);
+    park->place.hand_over = hand_over;
+    akma_line_wait(&park->place);
     ask(park, AKMA_WAIT_APART);
     return park->lookup.pending ? WAIT : GO_ON;
 }
@@ -232,7 +233,7 @@ static void let_go(akma_park *park)
 {
     if (park->bio == NULL)
         return;
-    if (park->answered)
+    if (park->owner != 0)
         akma_line_leave(&park->place);
     lower_mark(park);
     if (BIO_get_callback_ex(park->bio) == on_io) {
