@@ -154,8 +154,6 @@ int main(int argc, char **argv)
             take_client();
     }
     drop_all();
-    close(watched[LISTENER].fd);
-    (void)BIO_set_close(listener, BIO_NOCLOSE);
     BIO_free(listener);
     SSL_CTX_free(ctx);
     return 0;

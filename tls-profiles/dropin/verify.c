@@ -1,6 +1,7 @@
 #include "tls-profiles/dropin/verify.h"
 
 #include <openssl/err.h>
+#include <stdatomic.h>
 
 #include "tls-profiles/dropin/internals.h"
 
@@ -31,7 +32,7 @@ static bool set_current_issuer(X509_STORE_CTX *check, STACK_OF(X509) * chain)
     X509 *leaf = sk_X509_shift(chain);
 
     X509_STORE_CTX_set_verify_cb(check, go_on);
-    (void)builtin_last_step(check);
+    (void)atomic_load (&builtin_last_step)(check);
     X509_STORE_CTX_set_verify_cb(check, report);
     X509_STORE_CTX_set_error(check, error);
     return sk_X509_unshift(chain, leaf) > 0;
@@ -45,7 +46,7 @@ static int check_dates(X509_STORE_CTX *check)
     bool ok;
 
     if (sk_X509_num(chain) != 2)
-        return builtin_last_step(check);
+        return atomic_load(&builtin_last_step)(check);
     ok = set_current_issuer(check, chain);
     for (int depth = 1; ok && depth >= 0; depth--) {
         X509 *cert = sk_X509_value(chain, depth);

@@ -14,8 +14,9 @@ extern "C" {
 /* Each of these two reads its file, touches no network, and returns 1; or 0, with the reason on
  * OpenSSL's error queue. Call it before the context makes connections. SSL_CTX_free undoes it. */
 
-/* Lets subscribers into a server. A key that is not in the cache blocks that handshake for one
- * request to the AAnF. Other clients are treated as before, unless af.yaml sets require_akma. */
+/* Lets subscribers into a server. A key that is not in the cache takes one request to the AAnF,
+ * which blocks only if the connection is neither a non-blocking TCP socket nor in SSL_MODE_ASYNC.
+ * Other clients are treated as before, unless af.yaml sets require_akma. */
 AKMA_API int akma_ssl_ctx_use_af(SSL_CTX *ctx, const char *af_yaml);
 
 /* Makes a client authenticate by SIM whenever its SNI is a name that ue.yaml lists. */
