@@ -1,7 +1,8 @@
 /* usage: fickle_host server|client PORT cert.pem key.pem [POINT:CHANGE[=VALUE]]...
  * A TLS program that changes its checks at each point that OpenSSL allows. It describes each
  * peer that it admits: a server to that peer, and a client on stdout. With full:refuse it refuses
- * every peer after a full handshake, and trusts a resumed one. */
+ * every peer after a full handshake, and trusts a resumed one. With a change at "again", every
+ * second connection reuses the object of the one before. */
 #include <poll.h>
 #include <signal.h>
 #include <stdbool.h>
@@ -27,6 +28,11 @@ static int refuse(int verified, X509_STORE_CTX *check)
     return verified && X509_STORE_CTX_get_error_depth(check) > 0;
 }
 
+static int refuse_shallow(int verified, X509_STORE_CTX *check)
+{
+    return verified && X509_VERIFY_PARAM_get_depth(X509_STORE_CTX_get0_param(check)) != 0;
+}
+
 static int forgive(int verified, X509_STORE_CTX *check)
 {
     (void)verified, (void)check;
@@ -49,6 +55,12 @@ static int narrate(int verified, X509_STORE_CTX *check)
 static int refuse_chain(X509_STORE_CTX *check, void *arg)
 {
     return X509_verify_cert(check) == 1 && arg == NULL;
+}
+
+static int accept_chain(X509_STORE_CTX *check, void *arg)
+{
+    (void)arg;
+    return X509_verify_cert(check);
 }
 
 static int refuse_last_step(X509_STORE_CTX *check)
@@ -128,6 +140,8 @@ static bool change_context(SSL_CTX *ctx, const char *change, const char *value)
         X509_STORE_set_verify(SSL_CTX_get_cert_store(ctx), refuse_last_step);
     else if (is(change, "refuse-chain"))
         SSL_CTX_set_cert_verify_callback(ctx, refuse_chain, ctx);
+    else if (is(change, "accept-chain"))
+        SSL_CTX_set_cert_verify_callback(ctx, accept_chain, ctx);
     else if (is(change, "check-chain"))
         SSL_CTX_set_cert_verify_callback(ctx, refuse_chain, NULL);
     else if (is(change, "postpone"))
@@ -168,12 +182,16 @@ static bool change_checks(SSL *ssl, const char *change, const char *value)
         SSL_set_verify(ssl, SSL_VERIFY_NONE, NULL);
     else if (is(change, "refuse"))
         SSL_set_verify(ssl, SSL_get_verify_mode(ssl), refuse);
+    else if (is(change, "refuse-shallow"))
+        SSL_set_verify(ssl, SSL_get_verify_mode(ssl), refuse_shallow);
     else if (is(change, "forgive"))
         SSL_set_verify(ssl, SSL_get_verify_mode(ssl), forgive);
     else if (is(change, "narrate"))
         SSL_set_verify(ssl, SSL_get_verify_mode(ssl), narrate);
     else if (is(change, "time"))
         X509_VERIFY_PARAM_set_time(param, strtol(value, NULL, 10));
+    else if (is(change, "depth"))
+        SSL_set_verify_depth(ssl, number);
     else if (is(change, "level"))
         SSL_set_security_level(ssl, number);
     else
@@ -379,9 +397,13 @@ static void describe_peer(SSL *ssl, char *out, size_t size)
 
 static void talk(SSL_CTX *ctx, BIO *socket)
 {
-    SSL *ssl = SSL_new(ctx);
+    static SSL *kept;
+    SSL *ssl = kept != NULL ? kept : SSL_new(ctx);
     char text[1024];
 
+    if (kept != NULL &&
+        (!SSL_clear(ssl) || !SSL_set_session(ssl, NULL) || at("again", NULL, ssl) == 0))
+        abort();
     (is_server ? SSL_set_accept_state : SSL_set_connect_state)(ssl);
     if (!is_server)
         SSL_set_tlsext_host_name(ssl, "localhost");
@@ -396,7 +418,10 @@ static void talk(SSL_CTX *ctx, BIO *socket)
         SSL_shutdown(ssl);
     }
     ERR_print_errors_fp(stdout);
-    SSL_free(ssl);
+    kept = kept == NULL && at("again", NULL, NULL) > 0 ? ssl : NULL;
+    SSL_set_bio(ssl, NULL, NULL);
+    if (kept == NULL)
+        SSL_free(ssl);
 }
 
 static void stop(int number)

@@ -1,15 +1,17 @@
 """A SIM beside a real certificate of the same subject, at a host that changes its checks at each
 point that OpenSSL allows."""
 
+import os
 import re
 import shutil
+import socket
 import sys
 import time
 
 import pytest
 from cryptography import x509
 from harness import BUILD, SUPI, free_port, run
-from harness.stock import dropin, s_client
+from harness.stock import dropin, hello_of, nginx_server, s_client, start_nginx, start_s_server
 from harness.twin import REALM, certify, replace_marker
 
 HOST = BUILD / "test" / "fickle_host"
@@ -144,6 +146,70 @@ def test_rarer_checks_hold_too(trial, change):
     assert CHECKS_REFUSE in log
 
 
+@pytest.mark.parametrize("before, late", [
+    ("connection:refuse-shallow", ["depth=0"]), ("context:check-chain", ["refuse-chain"]),
+    ("context:accept-chain", ["refuse-chain"]), ("connection:slots", ["ask-not", "refuse"]),
+])
+def test_any_change_after_the_answer_is_noticed(trial, before, late):
+    assert trial.compare(*GUARDED, before)[:2] == both(WELCOME)
+    assert trial.compare(*GUARDED, before, *[f"waiting:{change}" for change in late])[:2] == (None, None)
+
+
+def test_a_reused_object_keeps_no_subscriber(trial):
+    for change in "again:slots", "again:info":
+        server = trial.serve(*GUARDED, change)
+        assert trial.visit(server, *trial.psk) == f"{WELCOME}, by AKMA"
+        assert trial.visit(server, "-cert", trial.twin.cert, "-key", trial.twin.key) == f"{WELCOME}, by TLS"
+
+
+def test_a_reused_object_forgets_a_handshake_that_was_abandoned(trial):
+    server = trial.serve(*GUARDED, "connection:group=P-384", "again:slots")
+    with socket.create_connection(("127.0.0.1", server.port)) as peer:
+        peer.sendall(hello_of(*trial.psk, "-groups", "X25519:P-384"))
+        assert peer.recv(1)
+    assert trial.visit(server, "-cert", trial.twin.cert, "-key", trial.twin.key) == f"{WELCOME}, by TLS"
+
+
+def test_require_akma_is_not_met_by_naming_a_key_beside_a_ticket(trial):
+    saved, port, tickets = trial.lab.tmp / "ticket", free_port(), trial.lab.tmp / "ticket.key"
+    tickets.write_bytes(os.urandom(80))
+    more = f"ssl_session_ticket_key {tickets}; ssl_conf_command Ciphersuites TLS_AES_128_GCM_SHA256;"
+    with start_nginx(trial.lab, port, nginx_server(trial.lab, port, more=more)):
+        s_client(port, "-sess_out", saved)
+    for settings, served in ({}, True), ({"require_akma": "true"}, False):
+        port = free_port()
+        server = start_nginx(trial.lab, port, nginx_server(trial.lab, port, more=more),
+                             dropin(trial.lab.af_dir(), settings))
+        assert ("HTTP/1" in s_client(port, "-sess_in", saved, *trial.psk)) == served
+    server.wait_for("this server requires AKMA")
+
+
+def test_a_host_that_replaces_both_ways_in_still_has_the_last(trial):
+    deaf = *GUARDED, "context:security", "connection:info"
+    options = ["-ciphersuites", "TLS_AES_128_GCM_SHA256"]
+    assert trial.compare(*deaf, options=options)[:2] == both(WELCOME)
+    env = dropin(trial.lab.af_dir(), {"cache.seconds": "soon"})
+    env["OPENSSL_CONF"].write_text(env["OPENSSL_CONF"].read_text().replace("config_diagnostics = 1", ""))
+    port = free_port()
+    server = trial.lab.start(HOST, "server", port, *trial.identity, *deaf[2:], port=port, env=env)
+    assert trial.visit(server, *trial.psk) is None
+    server.wait_for("the AKMA configuration cannot be used")
+
+
+def test_the_recipes_programs_see_a_name_without_asking(trial):
+    server = start_s_server(trial.lab, "-CAfile", trial.files["marker"], env=dropin(trial.lab.af_dir()))
+    page = s_client(server.port, *trial.psk)
+    assert re.search(f"Subject: CN ?= ?{SUPI}", page) and "Reused, TLSv1.3" in page.split("HTTP/1.0")[1]
+
+
+def test_a_key_for_another_name_or_none_is_ignored(trial):
+    server = trial.serve(*GUARDED)
+    for sni in "other.test", None:
+        seen = len(server.log)
+        assert "admitted" not in s_client(server.port, *trial.psk, sni=sni)
+        server.wait_for("SNI is not the fqdn", seen)
+
+
 @pytest.mark.parametrize("verdict", [0, -1])
 def test_a_certificate_callback_that_fails_or_waits(trial, verdict):
     certificate, sim, log = trial.compare(*GUARDED, f"certificate:verdict={verdict}")
@@ -179,6 +245,8 @@ def test_the_subscribers_ca_binds_stand_ins_as_it_does_certificates(trial):
     assert compare(certify(lab, "another name", ca=True)) == both(WELCOME)
     assert compare(certify(lab, name, ca=True, days=-1)) == (None, None)
     assert compare(certify(lab, name, ca=True, extensions=[elsewhere])) == (None, None)
+    for_servers = x509.ExtendedKeyUsage([x509.ExtendedKeyUsageOID.SERVER_AUTH])
+    assert compare(certify(lab, name, ca=True, extensions=[for_servers])) == (None, None)
     below = dropin(lab.af_dir(), {"subscribers_ca": certify(lab, name, root, ca=True).cert})
     assert "is not self-signed" in run("openssl", "list", "-providers", env=below, status=None).stderr
     marker = certify(lab, name, ca=True)

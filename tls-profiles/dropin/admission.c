@@ -58,11 +58,17 @@ static void after_hello(SSL *ssl, akma_watch *watch)
 static void judge(SSL *ssl, akma_watch *watch, uint8_t alert)
 {
     akma_listener_kind kind = kind_of(ssl, watch);
-    bool verified = kind > AKMA_LISTENER_OPEN && akma_verify_stand_in(ssl, &watch->stand_in);
+    bool verified;
 
-    if (kind == AKMA_LISTENER_CLOSED) {
+    /* A certificate that has been asked for must pass, whatever the mode is by then. */
+    if (watch->server.stage == AKMA_STAGE_KEYED)
+        watch->server.asked = kind == AKMA_LISTENER_ASKS;
+    if (kind == AKMA_LISTENER_CLOSED || (watch->server.asked && kind == AKMA_LISTENER_OPEN)) {
         refuse(ssl, watch, alert, AKMA_R_NOT_ADMITTED, AKMA_NO_CONSENT);
-    } else if (kind == AKMA_LISTENER_ASKS && !verified) {
+        return;
+    }
+    verified = kind != AKMA_LISTENER_OPEN && akma_verify_stand_in(ssl, &watch->stand_in);
+    if (watch->server.asked && !verified) {
         refuse_stand_in(ssl, watch, alert);
     } else if (!forbid_resumption(ssl) ||
                (!verified && !akma_session_set_peer(SSL_get_session(ssl), NULL))) {

@@ -163,7 +163,6 @@ akma_verify_settings akma_verify_settings_of(SSL *ssl)
     return (akma_verify_settings){{
         (uintptr_t)SSL_get_SSL_CTX(ssl),
         (uintptr_t)akma_verify_store(ssl),
-        (uintptr_t)SSL_get_verify_mode(ssl),
         (uintptr_t)SSL_get_verify_callback(ssl),
         (uintptr_t)SSL_get_security_level(ssl),
         (uintptr_t)SSL_set_cert_flags(ssl, 0),

@@ -19,7 +19,7 @@ const char *akma_verify_refusal(const SSL *ssl);
 
 /* What such a verdict rests on, as far as OpenSSL shows it. Only to be compared. */
 typedef struct {
-    uintptr_t words[14];
+    uintptr_t words[13];
 } akma_verify_settings;
 
 akma_verify_settings akma_verify_settings_of(SSL *ssl);

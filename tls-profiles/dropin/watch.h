@@ -42,6 +42,7 @@ struct akma_watch {
         akma_park *park;
         akma_job_wait *job_wait;
         akma_stage stage;
+        bool asked;                  /* the host would have asked for a certificate */
         const SSL_CTX *first;        /* on which the key was taken; only compared */
         akma_verify_settings judged; /* under which the listener agreed */
     } server;
