@@ -19,8 +19,8 @@ akma_share *akma_share_new(int32_t total)
 
 bool akma_share_take(akma_share *share, akma_remote remote, int32_t amount)
 {
-    int64_t held = share->held[remote.slot] += amount;
-    int64_t left = share->free -= amount;
+    int64_t held = (int64_t)atomic_fetch_add(&share->held[remote.slot], amount) + amount;
+    int64_t left = (int64_t)atomic_fetch_sub(&share->free, amount) - amount;
 
     if (held <= left * akma_remote_weight(remote))
         return true;

@@ -2,7 +2,8 @@
  * A TLS program that changes its checks at each point that OpenSSL allows. It describes each
  * peer that it admits: a server to that peer, and a client on stdout. With full:refuse it refuses
  * every peer after a full handshake, and trusts a resumed one. With a change at "again", every
- * second connection reuses the object of the one before. */
+ * second connection reuses the object of the one before. With one at "early", it asks for early
+ * data. */
 #include <poll.h>
 #include <signal.h>
 #include <stdbool.h>
@@ -346,10 +347,14 @@ static bool shake_hands(SSL *ssl, BIO *socket)
 
     BIO_write(first, flight, len);
     SSL_set_bio(ssl, first, socket);
+    if (at("early", NULL, ssl) > 0)
+        (void)SSL_read_early_data(ssl, flight, sizeof flight, &(size_t){0});
     if (SSL_get_error(ssl, SSL_do_handshake(ssl)) != SSL_ERROR_WANT_READ)
         return false;
     BIO_up_ref(socket);
     SSL_set0_rbio(ssl, socket);
+    if (akma_ssl_peer(ssl) != NULL)
+        abort();
     at("waiting", NULL, ssl);
     return SSL_do_handshake(ssl) == 1;
 }
@@ -416,6 +421,8 @@ static void talk(SSL_CTX *ctx, BIO *socket)
         else
             fputs(text, stdout);
         SSL_shutdown(ssl);
+    } else if (is_server) {
+        printf("refused, result %ld\n", SSL_get_verify_result(ssl));
     }
     ERR_print_errors_fp(stdout);
     kept = kept == NULL && at("again", NULL, NULL) > 0 ? ssl : NULL;

@@ -5,16 +5,17 @@ from __future__ import annotations
 import base64
 import getpass
 import hashlib
+import hmac
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from .build import BUILD
-from .lab import Lab, edit_yaml
-from .model import k_af
+from .lab import REALM, Lab, edit_yaml
 from .process import Server, free_port, run
-from .twin import REALM
+
+K_AF_INPUT = b"\x82localhost" + bytes.fromhex("0100000007" "000e")  # TS 33.535 A.4
 
 
 @dataclass
@@ -46,7 +47,7 @@ class Fleet:
         self._used += count
         assert self._used <= self._size + 2
         a_tids = [base64.b64encode(hashlib.sha256(n.to_bytes(8, "little")).digest()) for n in numbers]
-        key = k_af(bytes(32)).hex()
+        key = hmac.digest(bytes(32), K_AF_INPUT, "sha256").hex()
         return [(f"3GPP-AKMA;rid0.atid{a_tid.decode()}@{REALM}", key) for a_tid in a_tids]
 
     def keys(self, count: int) -> Path:

@@ -14,6 +14,7 @@ import yaml
 from .process import Result, Server, free_port, run
 
 SUPI = "imsi-001010000000001"
+REALM = "5gc.mnc001.mcc001.3gppnetwork.org"
 
 # The leak check doubles the cost of a sanitized command. Steps that only set a test up go without
 # it; the tests of those commands have it.

@@ -12,9 +12,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from .lab import SUPI, Lab
+from .lab import REALM, SUPI, Lab
 
-REALM = "5gc.mnc001.mcc001.3gppnetwork.org"
 CA_USAGE = x509.KeyUsage(False, False, False, False, False, True, True, False, False)
 
 

@@ -155,6 +155,17 @@ def test_any_change_after_the_answer_is_noticed(trial, before, late):
     assert trial.compare(*GUARDED, before, *[f"waiting:{change}" for change in late])[:2] == (None, None)
 
 
+def test_a_certificate_that_was_asked_for_is_not_waived_by_an_open_context(trial):
+    late = "waiting:switch", "waiting:ask-not", "waiting:refuse"
+    _, sim, log = trial.compare(*GUARDED, *late, settings={"open_listeners": "true"})
+    assert sim is None and CHECKS_REFUSE in log
+
+
+def test_a_host_that_asks_for_early_data_is_told_no_name_early(trial):
+    assert trial.compare(*GUARDED, "early:slots")[:2] == both(WELCOME)
+    assert trial.compare(*GUARDED, "early:slots", "waiting:refuse")[:2] == (None, None)
+
+
 def test_a_reused_object_keeps_no_subscriber(trial):
     for change in "again:slots", "again:info":
         server = trial.serve(*GUARDED, change)
@@ -214,6 +225,7 @@ def test_a_key_for_another_name_or_none_is_ignored(trial):
 def test_a_certificate_callback_that_fails_or_waits(trial, verdict):
     certificate, sim, log = trial.compare(*GUARDED, f"certificate:verdict={verdict}")
     assert (certificate, sim) == (None, None) and "its certificate callback failed" in log
+    assert "refused, result 28" in log
 
 
 def test_the_verify_callback_sees_what_it_would_for_the_certificate(trial):

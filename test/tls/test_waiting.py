@@ -174,9 +174,12 @@ def test_clients_that_leave_stall_or_flood_leave_nothing_behind(trial):
 
 @hosts("nginx")
 def test_no_hello_makes_the_worker_wait_in_place(trial):
-    retried = hello_of("-groups", "P-384:X25519", "-ciphersuites", "TLS_AES_128_GCM_SHA256")
+    suite = "-ciphersuites", "TLS_AES_128_GCM_SHA256"
+    identity, key = trial.regular.read_text().split()
+    retried = [hello_of("-groups", "P-384:X25519", *suite, *first) + trial.hello(*suite)
+               for first in [(), ("-psk", key, "-psk_identity", identity)]]
     padded = trial.hello("-alpn", ",".join(["x" * 200] * 130))
-    for data in retried + trial.hello("-ciphersuites", "TLS_AES_128_GCM_SHA256"), padded:
+    for data in *retried, padded:
         seen = len(trial.server.log)
         with trial.connect() as peer:
             peer.sendall(data)

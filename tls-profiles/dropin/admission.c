@@ -63,7 +63,7 @@ static void judge(SSL *ssl, akma_watch *watch, uint8_t alert)
     /* A certificate that has been asked for must pass, whatever the mode is by then. */
     if (watch->server.stage == AKMA_STAGE_KEYED)
         watch->server.asked = kind == AKMA_LISTENER_ASKS;
-    if (kind == AKMA_LISTENER_CLOSED || (watch->server.asked && kind == AKMA_LISTENER_OPEN)) {
+    if (kind == AKMA_LISTENER_CLOSED) {
         refuse(ssl, watch, alert, AKMA_R_NOT_ADMITTED, AKMA_NO_CONSENT);
         return;
     }

@@ -82,7 +82,7 @@ static bool can_park(akma_park *park)
     return park->cookie != 0;
 }
 
-static short events_on(const akma_park *park)
+static int events_on(const akma_park *park)
 {
     struct pollfd socket = {.fd = park->fd, .events = POLLIN | POLLRDHUP};
 
@@ -207,7 +207,7 @@ static verdict peek(akma_park *park)
 /* If the socket is readable though parked, waiting on would spin the host. */
 static verdict look_again(akma_park *park)
 {
-    short events = 0;
+    int events = 0;
 
     if (!park->answered && park->owner == getpid()) {
         /* Again, since a process that shares the socket may have lowered it. */

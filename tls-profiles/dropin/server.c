@@ -191,7 +191,9 @@ bool akma_server_allows_version(SSL *ssl, int version)
     const akma_role *role = role_of(ssl);
     akma_bytes versions;
 
-    if (role != NULL && version == TLS1_3_VERSION && SSL_in_before(ssl))
+    if (role == NULL)
+        return true;
+    if (version == TLS1_3_VERSION && SSL_in_before(ssl))
         prepare_to_park(ssl);
     if (version == TLS1_3_VERSION || !akma_role_requires_akma(role))
         return true;
