@@ -34,6 +34,13 @@ static int refuse_shallow(int verified, X509_STORE_CTX *check)
     return verified && X509_VERIFY_PARAM_get_depth(X509_STORE_CTX_get0_param(check)) != 0;
 }
 
+static int refuse_switched(int verified, X509_STORE_CTX *check)
+{
+    SSL *ssl = X509_STORE_CTX_get_ex_data(check, SSL_get_ex_data_X509_STORE_CTX_idx());
+
+    return verified && SSL_CTX_get_app_data(SSL_get_SSL_CTX(ssl)) == NULL;
+}
+
 static int forgive(int verified, X509_STORE_CTX *check)
 {
     (void)verified, (void)check;
@@ -185,6 +192,8 @@ static bool change_checks(SSL *ssl, const char *change, const char *value)
         SSL_set_verify(ssl, SSL_get_verify_mode(ssl), refuse);
     else if (is(change, "refuse-shallow"))
         SSL_set_verify(ssl, SSL_get_verify_mode(ssl), refuse_shallow);
+    else if (is(change, "refuse-switched"))
+        SSL_set_verify(ssl, SSL_get_verify_mode(ssl), refuse_switched);
     else if (is(change, "forgive"))
         SSL_set_verify(ssl, SSL_get_verify_mode(ssl), forgive);
     else if (is(change, "narrate"))
@@ -210,7 +219,9 @@ static void switch_context(SSL *ssl, const char *trusted)
     ctx = new_context();
     SSL_CTX_set_app_data(ctx, &is_server);
     at("second", ctx, NULL);
-    if (*trusted != '\0') {
+    if (strcmp(trusted, "same") == 0) {
+        SSL_CTX_set1_cert_store(ctx, SSL_CTX_get_cert_store(SSL_get_SSL_CTX(ssl)));
+    } else if (*trusted != '\0') {
         SSL_CTX_set_cert_store(ctx, store_of(trusted));
         SSL_CTX_set_verify(ctx, REQUIRE_CERTIFICATE, NULL);
     }

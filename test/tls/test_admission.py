@@ -52,12 +52,13 @@ class Trial:
         return found and found[0]
 
     def compare(self, *changes, options=(), twin=None, **more):
-        """What the server tells the certificate and the SIM, and what it logs for the SIM."""
+        """What the server tells the certificate and the SIM, and what it logs. Each has a server of
+        its own, since a change to a context lasts."""
         twin = twin or self.twin
-        with self.serve(*changes, **more) as server:
-            certificate = self.visit(server, *options, "-cert", twin.cert, "-key", twin.key)
-            sim = self.visit(server, *options, *self.psk)
-        return certificate, sim, server.log
+        with self.serve(*changes, **more) as first, self.serve(*changes, **more) as second:
+            certificate = self.visit(first, *options, "-cert", twin.cert, "-key", twin.key)
+            sim = self.visit(second, *options, *self.psk)
+        return certificate, sim, first.log + second.log
 
     def connect(self, server, *changes, env=None):
         return run(HOST, "client", server.port, "-", "-",
@@ -149,6 +150,7 @@ def test_rarer_checks_hold_too(trial, change):
 @pytest.mark.parametrize("before, late", [
     ("connection:refuse-shallow", ["depth=0"]), ("context:check-chain", ["refuse-chain"]),
     ("context:accept-chain", ["refuse-chain"]), ("connection:slots", ["ask-not", "refuse"]),
+    ("connection:refuse-switched", ["switch=same"]),
 ])
 def test_any_change_after_the_answer_is_noticed(trial, before, late):
     assert trial.compare(*GUARDED, before)[:2] == both(WELCOME)
@@ -292,7 +294,8 @@ def test_a_ticket_that_the_host_insists_on_is_worth_nothing(trial):
     saved = trial.lab.tmp / "insisted"
     server = trial.serve(*GUARDED, "waiting:tickets", "connection:session-context")
     assert trial.visit(server, *trial.psk, "-sess_out", saved) == f"{WELCOME}, by AKMA"
-    assert saved.exists() and trial.visit(server, "-sess_in", saved) is None
+    assert saved.exists()
+    assert trial.visit(server, "-sess_in", saved, "-ciphersuites", "TLS_AES_128_GCM_SHA256") is None
 
 
 @pytest.mark.parametrize("change", ["context:security", "connection:psk", "context:psk"])

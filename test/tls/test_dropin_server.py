@@ -250,22 +250,27 @@ def test_require_akma_overrides_the_host(attached, key):
                          dropin(attached.af_dir(), {"require_akma": "true"}))
     assert "localhost NONE" in curl(port, env=dropin(attached.ue_dir()))
     assert "AKMA" not in server.log
-    for options in [("-tls1_2",), ("-tls1_3",), ("-tls1_2", "-sess_in", f"{saved}-tls1_2"),
-                    ("-tls1_3", "-sess_in", f"{saved}-tls1_3"), (*by_hand(key), "-servername", "x")]:
+    for alert, options in [("protocol version", ["-tls1_2"]), ("handshake failure", ["-tls1_3"]),
+                           ("protocol version", ["-tls1_2", "-sess_in", f"{saved}-tls1_2"]),
+                           ("handshake failure", ["-tls1_3", "-sess_in", f"{saved}-tls1_3"]),
+                           ("access denied", [*by_hand(key), "-servername", "x"])]:
         seen = len(server.log)
-        assert "HTTP/1" not in s_client(port, *options)
+        output = s_client(port, *options)
+        assert "HTTP/1" not in output and f"alert {alert}" in output
         server.wait_for("this server requires AKMA", seen)
 
 
-def test_a_broken_configuration_admits_no_one(attached):
+def test_a_broken_configuration_admits_no_one(attached, key):
     env = dropin(attached.af_dir(), {"cache.seconds": "soon"})
     config = Path(env["OPENSSL_CONF"])
     assert "cache.seconds" in run("openssl", "list", "-providers", env=env, status=None).stderr
     # Without this line OpenSSL carries on after a provider has failed.
     config.write_text(config.read_text().replace("config_diagnostics = 1", ""))
     server = start_s_server(attached, env=env)
-    assert PAGE not in s_client(server.port)
-    server.wait_for("the AKMA configuration cannot be used")
+    for options in (), by_hand(key):
+        seen = len(server.log)
+        assert PAGE not in s_client(server.port, *options)
+        server.wait_for("the AKMA configuration cannot be used", seen)
 
 
 def test_a_relative_path_starts_at_openssl_cnf(attached):
