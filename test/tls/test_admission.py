@@ -26,7 +26,7 @@ GUARDED = ["context:trust={marker}", "context:ask"]
 BEFORE_KEY = ["connection", "start", "message", "hello"]
 EARLY = [*BEFORE_KEY, "name", "certificate", "alpn", "server-hello"]
 POINTS = [*EARLY, "finished", "waiting"]
-NEXT_CENTURY = int(time.time()) + 100 * 365 * 86400
+TOMORROW, NEXT_CENTURY = (int(time.time()) + days * 86400 for days in (1, 36500))
 REFUSALS = ["trust={other}", "switch={other}", "refuse", "refuse-chain", "name=other.test",
             "address=127.0.0.2", "email=a@b.test", "crl", f"time={NEXT_CENTURY}"]
 
@@ -151,6 +151,7 @@ def test_rarer_checks_hold_too(trial, change):
     ("connection:refuse-shallow", ["depth=0"]), ("context:check-chain", ["refuse-chain"]),
     ("context:accept-chain", ["refuse-chain"]), ("connection:slots", ["ask-not", "refuse"]),
     ("connection:refuse-switched", ["switch=same"]),
+    (f"connection:time={TOMORROW}", [f"time={NEXT_CENTURY}"]),
 ])
 def test_any_change_after_the_answer_is_noticed(trial, before, late):
     assert trial.compare(*GUARDED, before)[:2] == both(WELCOME)
