@@ -360,12 +360,13 @@ static bool shake_hands(SSL *ssl, BIO *socket)
     SSL_set_bio(ssl, first, socket);
     if (at("early", NULL, ssl) > 0)
         (void)SSL_read_early_data(ssl, flight, sizeof flight, &(size_t){0});
+    if (akma_ssl_peer(ssl) != NULL)
+        abort();
     if (SSL_get_error(ssl, SSL_do_handshake(ssl)) != SSL_ERROR_WANT_READ)
         return false;
     BIO_up_ref(socket);
     SSL_set0_rbio(ssl, socket);
-    if (akma_ssl_peer(ssl) != NULL)
-        abort();
+
     at("waiting", NULL, ssl);
     return SSL_do_handshake(ssl) == 1;
 }
