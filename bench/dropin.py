@@ -11,7 +11,7 @@ from functools import partial
 from report import Report, interleave
 
 from harness import Lab, Server, free_port
-from harness.fleet import Fleet, load, start_haproxy, start_mosquitto
+from harness.fleet import HAPROXY_ASYNC, Fleet, load, start_haproxy, start_mosquitto
 from harness.relay import Relay
 from harness.stock import dropin, nginx_server, start_akma_nginx, start_nginx
 from harness.usage import resident_kib
@@ -64,7 +64,7 @@ def rate(lab: Lab, fleet: Fleet) -> None:
         "akma-af, mode pe": partial(per_second, proxy, pe=True),
         "nginx, mode pe": partial(per_second, nginx, pe=True),
         "Mosquitto": partial(per_second, start_mosquitto(lab, env), mqtt=1),
-        "HAProxy with ssl-mode-async": partial(per_second, start_haproxy(lab, env, "ssl-mode-async")),
+        "HAProxy with ssl-mode-async": partial(per_second, start_haproxy(lab, env, HAPROXY_ASYNC)),
         "HAProxy without it": partial(per_second, start_haproxy(lab, env), 50),
     }
     rates = dict(zip(measures, interleave(5, *measures.values())))

@@ -188,9 +188,9 @@ static flight *new_flight(akma_keyring *ring, akma_lookup *lookup, const akma_qu
                        "and shared_addresses");
     } else if (akma_aanf_check(ring->aanf, a_kid, traits, &lookup->err) != AKMA_OK) {
         return NULL;
-    } else if (!akma_share_take(ring->room, remote, 1)) {
+    } else if (!akma_misses_have_room(ring->misses, remote) || !akma_share_take(ring->room, remote, 1)) {
         akma_error_set(&lookup->err, AKMA_E_RATE_LIMITED,
-                       "too many keys are being fetched for this address");
+                       "too many keys are being fetched for this address; see shared_addresses");
     } else if ((fetch = malloc(sizeof *fetch)) == NULL) {
         akma_share_return(ring->room, remote, 1);
         (void)AKMA_FAIL_PLAIN(&lookup->err, AKMA_E_NO_MEMORY);
@@ -299,7 +299,7 @@ void akma_keyring_find(akma_keyring *ring, akma_lookup *lookup, const akma_a_kid
     }
     if (fetch == NULL && lookup->err.status == AKMA_OK)
         ring->stats.hits++;
-    else if (fetch == NULL)
+    else if (fetch == NULL && lookup->err.status != AKMA_E_STATE)
         ring->stats.shed++;
     waits = fetch != NULL && add_waiter(fetch, lookup);
     pthread_mutex_unlock(&ring->lock);

@@ -5,6 +5,8 @@
 #define SECOND 1000000
 /* Many requests can miss together, and must not shut an address out for long. */
 #define MAX_DEBT (10 * SECOND)
+/* Two rounds of the 128 streams that a connection to the AAnF has. Others queue behind them. */
+#define MAX_UNDER_WAY 256
 
 /* A miss is a debt, which time pays off. A remote may be one second in debt. */
 struct akma_misses {
@@ -39,6 +41,11 @@ bool akma_misses_allow(const akma_misses *misses, akma_remote remote, int64_t no
     int64_t debt = misses->of[remote.slot].paid_at - now;
 
     return debt <= 0 || debt + misses->of[remote.slot].under_way * price(misses, remote) < SECOND;
+}
+
+bool akma_misses_have_room(const akma_misses *misses, akma_remote remote)
+{
+    return misses->of[remote.slot].under_way < MAX_UNDER_WAY * akma_remote_weight(remote);
 }
 
 bool akma_misses_are_recent(const akma_misses *misses, akma_remote remote, int64_t now)

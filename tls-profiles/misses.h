@@ -17,6 +17,9 @@ akma_misses *akma_misses_new(const akma_config *root, akma_error *err);
 bool akma_misses_allow(const akma_misses *misses, akma_remote remote, int64_t now);
 bool akma_misses_are_recent(const akma_misses *misses, akma_remote remote, int64_t now);
 
+/* Whether it may have one more under way, even for an id that is known. */
+bool akma_misses_have_room(const akma_misses *misses, akma_remote remote);
+
 /* The start of a request that was allowed, and its end. blocked is how long its host stood still
  * for it. */
 void akma_misses_begin(akma_misses *misses, akma_remote remote);

@@ -1,7 +1,7 @@
 /* One event loop for all code that has none, because it runs inside another program.
  *
  * Callers that wait take turns to run it. A thread is started only for a caller that cannot wait,
- * so a host that forbids threads, or forks for each client, never gets one. After fork the child
+ * so a host with blocking sockets never gets one. After fork the child
  * starts afresh, and leaves what was on its parent's loop untouched. */
 #ifndef AKMA_SUPPORT_NET_BACKGROUND_H
 #define AKMA_SUPPORT_NET_BACKGROUND_H

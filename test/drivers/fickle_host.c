@@ -443,9 +443,11 @@ static void talk(SSL_CTX *ctx, BIO *socket)
         SSL_free(ssl);
 }
 
+static volatile sig_atomic_t stopping;
+
 static void stop(int number)
 {
-    (void)number;
+    stopping = number;
 }
 
 int main(int argc, char **argv)
@@ -469,7 +471,8 @@ int main(int argc, char **argv)
         return 1;
     if (is_server) {
         puts("listening");
-        while (poll(&(struct pollfd){(int)BIO_get_fd(end, NULL), POLLIN, 0}, 1, 10000) > 0 &&
+        while (!stopping &&
+               poll(&(struct pollfd){(int)BIO_get_fd(end, NULL), POLLIN, 0}, 1, 10000) > 0 &&
                BIO_do_accept(end) == 1)
             talk(ctx, BIO_pop(end));
         BIO_free(end);

@@ -121,6 +121,7 @@ static bool obey(void)
 static void stop(int number)
 {
     (void)number;
+    close(STDIN_FILENO);
 }
 
 int main(int argc, char **argv)
@@ -154,6 +155,8 @@ int main(int argc, char **argv)
             take_client();
     }
     drop_all();
+    /* Or OpenSSL would shut it down, for a child too. */
+    close(watched[LISTENER].fd);
     BIO_free(listener);
     SSL_CTX_free(ctx);
     return 0;

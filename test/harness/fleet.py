@@ -6,6 +6,7 @@ import base64
 import getpass
 import hashlib
 import hmac
+import os
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from .lab import REALM, Lab, edit_yaml
 from .process import Server, free_port, run
 
 K_AF_INPUT = b"\x82localhost" + bytes.fromhex("0100000007" "000e")  # TS 33.535 A.4
+HAPROXY_ASYNC = "ssl-mode-async\ninsecure-fork-wanted"
 
 
 @dataclass
@@ -70,6 +72,7 @@ def start_haproxy(lab: Lab, env: Mapping[str, object], more: str = "") -> Server
     config.write_text(f"""global
         maxconn 500
         nbthread 1
+        {"user nobody" if os.getuid() == 0 else ""}
         {more}
     frontend all
         mode http

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import random
+import re
 import signal
 import socket
 import struct
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import pytest
 from harness import BUILD, ROOT, SANITIZE, Lab, edit_yaml, free_port, wait_until
-from harness.fleet import Fleet, load, start_haproxy, start_mosquitto
+from harness.fleet import HAPROXY_ASYNC, Fleet, load, start_haproxy, start_mosquitto
 from harness.relay import Relay
 from harness.stock import dropin, hello_of, read_record, start_akma_nginx
 
@@ -24,7 +25,7 @@ FORBIDDEN = bytes.fromhex("15030300020231")
 @pytest.fixture(scope="module")
 def fleet():
     with Lab() as lab:
-        made = Fleet(lab, 2000)
+        made = Fleet(lab, 4000)
         lab.start_hn()
         lab.attach()
         yield made
@@ -45,6 +46,8 @@ class Trial:
         elif kind == "Mosquitto":
             self.server = start_mosquitto(lab, env)
         elif kind == "HAProxy":
+            self.server = start_haproxy(lab, env, HAPROXY_ASYNC)
+        elif kind == "HAProxy-no-threads":
             self.server = start_haproxy(lab, env, "ssl-mode-async")
         elif kind == "Python":
             self.server = lab.start(sys.executable, ROOT / "examples/python/server.py", lab.af_dir(),
@@ -187,6 +190,61 @@ def test_no_hello_makes_the_worker_wait_in_place(trial):
 
 
 @hosts("nginx")
+def test_nor_does_a_hello_for_another_name_or_urgent_data(trial):
+    suite = "-ciphersuites", "TLS_AES_128_GCM_SHA256"
+    with trial.connect() as peer:
+        peer.sendall(trial.hello("-groups", "P-384:X25519", "-servername", "other.test", *suite) +
+                     trial.hello(*suite))
+        trial.server.wait_for("did not name this key, or was too long")
+    seen, hello = len(trial.server.log), trial.hello()
+    with trial.connect() as peer:
+        peer.sendall(hello[:100] + b"!", socket.MSG_OOB)
+        peer.sendall(hello[100:])
+        assert trial.serves(trial.regular)
+        trial.answering.set()
+        with peer.makefile("rb") as stream:
+            assert read_record(stream) == FORBIDDEN
+        trial.server.wait_for("did not name this key, or was too long", seen)
+
+
+@hosts("nginx")
+def test_one_address_cannot_fill_the_way_to_the_aanf(trial):
+    template = hello_of("-psk", "00" * 32, "-psk_identity", first := trial.fleet.take(1)[0][0])
+    with contextlib.ExitStack() as stack:
+        for identity, _ in trial.fleet.take(257):
+            peer = socket.create_connection(("127.0.0.1", trial.server.port), 30, ("127.0.0.2", 0))
+            stack.enter_context(peer).sendall(template.replace(first.encode(), identity.encode()))
+        trial.server.wait_for("too many keys are being fetched for this address")
+        with trial.connect() as other:
+            other.sendall(trial.hello())
+            assert trial.serves(trial.regular)
+            trial.answering.set()
+            assert is_answered(other)
+
+
+@hosts("HAProxy")
+def test_jobs_that_haproxy_abandons_are_ended(trial):
+    template = trial.hello()
+    first = re.search(b"atid(.{44})", template)[1]
+    sizes, before = [], trial.descriptors()
+    for _ in range(6):
+        trial.answering.clear()
+        peers = [trial.connect() for _ in range(50)]
+        for peer, (identity, _) in zip(peers, trial.fleet.take(50)):
+            peer.sendall(template.replace(first, re.search("atid(.{44})", identity)[1].encode()))
+        assert trial.serves(trial.regular)
+        for peer in peers:
+            peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            peer.close()
+        assert trial.serves(trial.regular)
+        trial.answering.set()
+        wait_until(lambda: trial.serves(trial.regular) and trial.descriptors() <= before + 1)
+        sizes.append(int(re.search(r"VmData:\s*(\d+)", Path(f"/proc/{trial.server.pid}/status").read_text())[1]))
+    # In KiB. The stacks of 200 jobs are 6,400. A sanitizer holds on to what is freed.
+    assert SANITIZE or sizes[-1] - sizes[1] < 2000
+
+
+@hosts("nginx")
 def test_a_reload_lets_the_old_worker_finish(trial):
     old, peer = set(trial.server.pids()) - {trial.server.pid}, trial.park()
     trial.server.signal(signal.SIGHUP)
@@ -245,7 +303,7 @@ def test_a_host_may_exit_with_fetches_under_way(trial):
         assert trial.server.stop() == 0
 
 
-@hosts("no-threads")
+@hosts("no-threads", "HAProxy-no-threads")
 def test_a_host_that_may_start_no_thread_waits_in_place(trial):
     trial.answering.set()
     assert trial.serves(trial.fleet.keys(4), 4)

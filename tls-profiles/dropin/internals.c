@@ -21,7 +21,7 @@ typedef enum {
 
 static size_t offsets[FIELD_COUNT];
 static size_t settings_offset;           /* of an SSL's pointer to its certificate settings */
-static size_t reused_offset;             /* in an SSL */
+static size_t reused_offset, references_offset; /* in an SSL */
 static size_t peer_offset, chain_offset; /* in an SSL_SESSION */
 static bool learnt;
 
@@ -135,6 +135,21 @@ static bool find_outcome(SSL *ssl)
     return found;
 }
 
+static bool find_references(SSL *ssl)
+{
+    for (; references_offset < REACH; references_offset += sizeof(int)) {
+        int before = akma_references_to(ssl), after;
+
+        if (!SSL_up_ref(ssl))
+            return false;
+        after = akma_references_to(ssl);
+        SSL_free(ssl);
+        if (before == 1 && after == 2)
+            return true;
+    }
+    return false;
+}
+
 static void learn(void)
 {
     const akma_provider *provider = akma_provider_get(NULL);
@@ -147,7 +162,7 @@ static void learn(void)
     for (size_t i = 0; i < AKMA_COUNT(ssl); i++)
         ssl[i] = SSL_new(ctx);
     learnt = ssl[0] != NULL && ssl[1] != NULL && ssl[2] != NULL &&
-             find_settings(ssl[0], ssl[1], ssl[2]) && find_fields(ssl[0]) && find_outcome(ssl[2]);
+             find_settings(ssl[0], ssl[1], ssl[2]) && find_fields(ssl[0]) && find_outcome(ssl[2]) && find_references(ssl[2]);
     for (size_t i = 0; i < AKMA_COUNT(ssl); i++)
         SSL_free(ssl[i]);
     SSL_CTX_free(ctx);
@@ -171,6 +186,14 @@ akma_host_callbacks akma_host_callbacks_of(const SSL *ssl)
     for (field which = 0; which < FIELD_COUNT; which++)
         words[which] = word_at(holder_of(ssl, which), offsets[which]);
     return callbacks_from(words);
+}
+
+int akma_references_to(const SSL *ssl)
+{
+    int count;
+
+    memcpy(&count, (const char *)ssl + references_offset, sizeof count);
+    return count;
 }
 
 bool akma_session_set_peer(SSL_SESSION *session, X509 *peer)

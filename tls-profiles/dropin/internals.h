@@ -30,6 +30,7 @@ bool akma_host_is_readable(const SSL *ssl);
 
 /* The rest is only for such a connection. */
 akma_host_callbacks akma_host_callbacks_of(const SSL *ssl);
+int akma_references_to(const SSL *ssl);
 
 /* Gives a session of such a connection a reference to peer, or no peer for NULL. */
 AKMA_MUST_CHECK bool akma_session_set_peer(SSL_SESSION *session, X509 *peer);

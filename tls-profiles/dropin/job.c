@@ -2,12 +2,17 @@
 
 #include <openssl/async.h>
 #include <openssl/crypto.h>
-#include <poll.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
+#include <sys/mman.h>
+#include <ucontext.h>
 #include <unistd.h>
 
+#include "support/log.h"
 #include "support/net/background.h"
+#include "tls-profiles/dropin/abandoned.h"
+
+#define STACK_SIZE ((size_t)1024 * 1024)
 
 struct akma_job_wait {
     akma_af *af;
@@ -50,7 +55,6 @@ static void on_answer(void *arg)
         wait->callback(wait->callback_arg);
 }
 
-/* A job's stack is too small to run the loop on. */
 static akma_job_wait *wait_new(akma_af *af, const akma_lookup *lookup)
 {
     ASYNC_WAIT_CTX *waits = ASYNC_get_wait_ctx(ASYNC_get_current_job());
@@ -67,25 +71,60 @@ static akma_job_wait *wait_new(akma_af *af, const akma_lookup *lookup)
     return wait;
 }
 
-void akma_job_find(akma_job_wait **wait, akma_af *af, akma_lookup *lookup)
+static _Thread_local struct {
+    const akma_psk_source *source;
+    akma_lookup *lookup;
+} in_place;
+
+static void find_in_place(void)
+{
+    in_place.source->find(in_place.source->self, in_place.lookup);
+}
+
+/* A job's stack is too small to run the loop on. */
+static void wait_in_place(const akma_psk_source *source, akma_lookup *lookup)
+{
+    static atomic_flag warned = ATOMIC_FLAG_INIT;
+    void *stack = mmap(NULL, STACK_SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
+    ucontext_t job, roomy;
+
+    if (!atomic_flag_test_and_set(&warned))
+        akma_log(AKMA_LOG_WARN, "no thread or descriptor to fetch keys with, so this program waits for each; HAProxy allows a thread only with insecure-fork-wanted");
+    (void)AKMA_FAIL_PLAIN(&lookup->err, AKMA_E_NO_MEMORY);
+    if (stack == MAP_FAILED)
+        return;
+    if (getcontext(&roomy) == 0) {
+        roomy.uc_stack = (stack_t){.ss_sp = stack, .ss_size = STACK_SIZE};
+        roomy.uc_link = &job;
+        makecontext(&roomy, find_in_place, 0);
+        in_place.source = source;
+        in_place.lookup = lookup;
+        ASYNC_block_pause();
+        swapcontext(&job, &roomy);
+        ASYNC_unblock_pause();
+    }
+    munmap(stack, STACK_SIZE);
+}
+
+void akma_job_find(akma_job_wait **wait, SSL *ssl, akma_af *af, akma_lookup *lookup)
 {
     const akma_psk_source *source = akma_af_source(af);
     akma_job_wait *mine = *wait = wait_new(af, lookup);
+    bool wanted = true;
 
     if (mine == NULL) {
-        akma_error_set(&lookup->err, AKMA_E_NO_MEMORY,
-                       "no thread, descriptor or memory to wait with");
+        wait_in_place(source, lookup);
         return;
     }
     source->find(source->self, &mine->lookup);
     /* The first pause comes before the first look, since the host may count on a callback. */
-    for (bool waiting = mine->lookup.pending; waiting;
-         waiting = eventfd_read(mine->bell, &(eventfd_t){0}) != 0)
-        if (!ASYNC_pause_job())
-            poll(&(struct pollfd){.fd = mine->bell, .events = POLLIN}, 1, -1);
+    while (mine->lookup.pending && (wanted = akma_pause_job(ssl)) && eventfd_read(mine->bell, &(eventfd_t){0}) != 0)
+        continue;
     akma_af_cancel(af, &mine->lookup);
     lookup->credential = mine->lookup.credential;
     lookup->err = mine->lookup.err;
+    if (!wanted)
+        akma_error_set(&lookup->err, AKMA_E_TIMEOUT, "the handshake was given up");
     akma_job_wait_free(mine);
     *wait = NULL;
 }

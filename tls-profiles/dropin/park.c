@@ -27,6 +27,7 @@ struct akma_park {
     uint64_t cookie; /* tells the socket from a later one with its number; 0 until it is parked */
     size_t awaited;  /* of the ClientHello's records */
     bool seen_all;
+    bool other_name; /* the key may be for another context, which the host has yet to pick */
 
     SSL_CTX *ctx; /* with a reference, since it may own af */
     akma_af *af;
@@ -84,7 +85,7 @@ static bool can_park(akma_park *park)
 
 static int events_on(const akma_park *park)
 {
-    struct pollfd socket = {.fd = park->fd, .events = POLLIN | POLLRDHUP};
+    struct pollfd socket = {.fd = park->fd, .events = POLLIN | POLLRDHUP | POLLPRI};
 
     return poll(&socket, 1, 0) > 0 ? socket.revents : 0;
 }
@@ -161,21 +162,26 @@ static verdict read_hello(akma_park *park, akma_bytes hello)
         akma_role_is_named(
             role, akma_hello_extension(hello, AKMA_EXTENSION_SERVER_NAME, &name) ? &name : NULL))
         return fetch(park, role, identity);
-    park->seen_all = false;
+    park->other_name = true;
     return GO_ON;
 }
 
-/* A socket that is readable below its mark has been closed, or its kernel ignores the mark. */
+/* A socket that is readable below its mark has been closed or has urgent data, at which peeking stops; or else its kernel ignores the mark. */
 static verdict await_more(akma_park *park, size_t len)
 {
     bool asked_before = len == park->awaited;
+ int events;
 
     park->awaited = len;
     if (!can_park(park))
         return GO_ON;
     if (!asked_before)
         return set_mark(park, len) ? WAIT : GO_ON;
-    return events_on(park) == 0 || unread(park) >= len ? WAIT : GO_ON;
+    events = events_on(park);
+    if (events == 0 || unread(park) >= len)
+        return WAIT;
+    park->seen_all = (events & ~POLLIN) != 0;
+    return GO_ON;
 }
 
 static verdict peek(akma_park *park)
@@ -313,5 +319,6 @@ const akma_lookup *akma_park_answer(const akma_park *park, const akma_af *af, ak
 
 bool akma_park_has_seen_all(const akma_park *park)
 {
-    return park != NULL && park->seen_all;
+    /* All that a server can have written by now is a HelloRetryRequest. */
+    return park != NULL && park->seen_all && (!park->other_name || BIO_number_written(SSL_get_wbio(park->ssl)) > 0);
 }

@@ -4,6 +4,7 @@
 
 #include "support/log.h"
 #include "tls-profiles/alert.h"
+#include "tls-profiles/dropin/abandoned.h"
 #include "tls-profiles/dropin/admission.h"
 #include "tls-profiles/dropin/internals.h"
 #include "tls-profiles/dropin/listener.h"
@@ -115,7 +116,7 @@ static void look_up(SSL *ssl, akma_af *af, akma_lookup *lookup)
     lookup->patience = AKMA_WAIT;
     lookup->remote = akma_af_remote(af, SSL_get_rfd(ssl));
     if (ASYNC_get_current_job() != NULL)
-        akma_job_find(&watch->server.job_wait, af, lookup);
+        akma_job_find(&watch->server.job_wait, ssl, af, lookup);
     else
         source->find(source->self, lookup);
 }
@@ -245,5 +246,6 @@ bool akma_server_allows_suite(SSL *ssl, const SSL_CIPHER *suite)
 
 void akma_server_hook(SSL_CTX *ctx)
 {
-    SSL_CTX_set_psk_find_session_callback(ctx, find_session);
+    akma_abandoned_prepare();
+SSL_CTX_set_psk_find_session_callback(ctx, find_session);
 }
