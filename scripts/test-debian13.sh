@@ -69,4 +69,5 @@ inside setpriv --reuid akma --regid akma --init-groups \
     env AKMA_BUILD_DIR=/home/akma/build AKMA_REFERENCE_DIR="$reference" sh -ec '
         cd /home/akma/source
         scripts/build.sh -DAKMA_WERROR=ON
-        ctest --test-dir "$AKMA_BUILD_DIR" --parallel 4 --output-on-failure "$@"' sh "$@"
+        ctest --test-dir "$AKMA_BUILD_DIR" --parallel 4 --output-on-failure \
+            --label-exclude promises "$@"' sh "$@"

@@ -23,8 +23,8 @@ def address_book(ports: Mapping[str, int]) -> list[dict[str, str]]:
 class MecLab(Lab):
     """If relayed, devices reach each server through radio[name], and peers through wire[name]."""
 
-    def __init__(self, subscribers: int = 1, relayed: bool = False) -> None:
-        super().__init__("--edges", 3, subscribers=subscribers)
+    def __init__(self, subscribers: int = 1, relayed: bool = False, options: tuple[str, ...] = ()) -> None:
+        super().__init__("--edges", 3, *options, subscribers=subscribers)
         self.servers: dict[str, Server] = {}
         self.ports = {name: free_port() for name in SERVERS}
         self.peer_ports = {name: free_port() for name in SERVERS}
