@@ -139,19 +139,18 @@ def test_a_stream_goes_on_at_the_source_when_the_target_dies_with_the_state(apps
     assert lab.session()["edge"] == SOURCE
 
 
-def test_items_in_flight_come_again_from_the_target(apps):
-    lab = apps.lab
-    session = lab.enter(SOURCE)["session"]
-    loaded = []
-    apps.trap = lambda name, step, state: loaded.append(state) if step == "load" else None
-    lab.radio[SOURCE].delay = 0.1
-    try:
-        result = lab.mec("follow", "/rolls", "--every", 1, "--move", f"pull:{TARGET}", "-v")
-    finally:
-        lab.radio[SOURCE].delay = 0
+def test_items_in_flight_come_again_from_the_target(apps, monkeypatch):
+    lab, source = apps.lab, apps.tables[SOURCE]
+    session, after, made = lab.enter(SOURCE)["session"], source.after, []
+
+    def deliver_one_of_ten(session, epoch, seen):
+        if seen > 0:
+            return None if after(session, epoch, seen) is None else []
+        made.extend(after(session, epoch, n)[0] for n in range(10))
+        return made[:1]
+
+    monkeypatch.setattr(source, "after", deliver_one_of_ten)
+    lines = items(lab.mec("follow", "/rolls", "--every", 1, "--move", f"pull:{TARGET}", "--count", 15).stdout)
     rolls = apps.tables[TARGET].games[session].rolls
-    lines = items(result.stdout)
-    assert lines == [[str(n), str(roll)] for n, roll in enumerate(rolls[:len(lines)], 1)]
-    # The source made rolls that it never delivered, and the device got them all the same.
-    made = int(loaded[0][1:].split(b",")[0])
-    assert 2 < made <= len(lines)
+    assert lines == [[str(n), str(roll)] for n, roll in enumerate(made + rolls[10:15], 1)]
+    assert len(lines) == 15
