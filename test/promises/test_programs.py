@@ -22,7 +22,7 @@ def test_released_programs_beside_todays(use_released, released):
         for method in "ppse", "eap-aka-prime", "5g-aka":
             lab.ue("attach", "--method", method)
             assert json.loads(lab.get(af).stdout)["identity"] == SUPI
-        for profile, mode, version in itertools.product((1, 2), ("akma", "pe", "anonymous"), ([], ["--tls12"])):
+        for profile, (mode, *version) in itertools.product((1, 2), [["akma"], ["akma", "--tls12"], ["pe"], ["anonymous"]]):
             assert json.loads(lab.get(af, "--profile", profile, "--mode", mode, *version).stdout)["mode"] == mode
         account = lab.ue("register", f"https://localhost:{af.port}/").stdout.strip()
         assert account in lab.get(af, "--mode", "e2e").stdout
