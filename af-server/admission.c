@@ -5,7 +5,7 @@
 #include "af-server/visitor.h"
 #include "support/clock.h"
 #include "support/log.h"
-#include "tls-profiles/tls.h"
+#include "tls-profiles/profile2/tls.h"
 
 struct akma_admission {
     akma_af *af;

@@ -2,11 +2,11 @@
 #ifndef AKMA_AF_SERVER_MODULE_H
 #define AKMA_AF_SERVER_MODULE_H
 
+#include "keys/af/af.h"
+#include "keys/provider.h"
 #include "support/cli.h"
 #include "support/http/server.h"
-#include "support/provider.h"
 #include "support/store/store.h"
-#include "tls-profiles/af.h"
 
 #define AKMA_SITE_MAX_MODULES 8
 

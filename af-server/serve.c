@@ -3,7 +3,7 @@
 #include "af-server/admission.h"
 #include "af-server/proxy.h"
 #include "support/store/copy.h"
-#include "tls-profiles/tls.h"
+#include "tls-profiles/profile2/tls.h"
 
 #define DEFAULT_STORE "af.db"
 #define SITE_KEYS AKMA_AF_KEYS, AKMA_SERVER_KEYS, AKMA_PROXY_KEYS, "digest", "store"

@@ -2,9 +2,9 @@
 #ifndef AKMA_AF_SERVER_VISITOR_H
 #define AKMA_AF_SERVER_VISITOR_H
 
+#include "keys/psk.h"
 #include "support/http/request.h"
-#include "tls-profiles/profile1_server.h"
-#include "tls-profiles/psk.h"
+#include "tls-profiles/profile1/server.h"
 
 typedef struct {
     akma_credential credential; /* peer is the identity */

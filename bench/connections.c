@@ -10,11 +10,11 @@
 #include <unistd.h>
 
 #include "core/codec.h"
+#include "keys/provider.h"
 #include "support/clock.h"
 #include "support/http/blocking.h"
 #include "support/net/connect.h"
-#include "support/provider.h"
-#include "tls-profiles/tls.h"
+#include "tls-profiles/profile2/tls.h"
 
 /* Long, because the machine may be busy with other work. */
 #define PATIENCE_MS 120000

@@ -7,7 +7,7 @@
 #include <openssl/evp.h>
 #include <openssl/kdf.h>
 
-#include "support/pe.h"
+#include "keys/pe.h"
 
 static const akma_pe_message sample = {
     .a_kid = "rid0.atid24d+NCW58DQjbiCrpsfaEQxAP5laqAPj4mK+iqdW1Rg=@5gc.mnc001.mcc001."

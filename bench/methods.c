@@ -15,7 +15,7 @@
 #include "core/sap/smf.h"
 #include "core/sap/ue.h"
 #include "core/suci.h"
-#include "support/pe.h"
+#include "keys/pe.h"
 
 #define SNN "5G:mnc001.mcc001.3gppnetwork.org"
 #define NOW 1000000

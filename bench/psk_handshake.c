@@ -6,9 +6,9 @@
 #include <unistd.h>
 
 #include "bench/psk_client.h"
-#include "support/provider.h"
-#include "tls-profiles/af.h"
-#include "tls-profiles/tls.h"
+#include "keys/af/af.h"
+#include "keys/provider.h"
+#include "tls-profiles/profile2/tls.h"
 
 /* One of the two, and its connection. */
 typedef struct {

@@ -15,8 +15,8 @@
 #include <unistd.h>
 
 #include "bench/psk_client.h"
+#include "keys/ue/ue.h"
 #include "support/clock.h"
-#include "tls-profiles/ue.h"
 
 #define MAX_AT_ONCE 256
 

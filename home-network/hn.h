@@ -2,8 +2,8 @@
 #ifndef AKMA_HOME_NETWORK_HN_H
 #define AKMA_HOME_NETWORK_HN_H
 
+#include "keys/provider.h"
 #include "support/cli.h"
-#include "support/provider.h"
 #include "support/store/store.h"
 
 #define AKMA_HN_DEFAULT_STORE "hn.db"

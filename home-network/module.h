@@ -5,8 +5,8 @@
 #include "home-network/ausf/method.h"
 #include "home-network/call.h"
 #include "home-network/lab/lab.h"
+#include "keys/psk.h"
 #include "support/http/server.h"
-#include "tls-profiles/psk.h"
 
 /* Any member may be left out. */
 struct akma_hn_module {

@@ -3,7 +3,7 @@
 #include "home-network/dispatch.h"
 #include "support/log.h"
 #include "support/store/copy.h"
-#include "tls-profiles/tls.h"
+#include "tls-profiles/profile2/tls.h"
 
 typedef struct {
     akma_hn hn;

@@ -20,9 +20,10 @@ only_includes() {
 only_includes core core
 only_includes provider core
 only_includes support core
-only_includes tls-profiles 'core|support'
+only_includes keys 'core|support'
+only_includes tls-profiles 'core|support|keys'
 for program in home-network af-server ue-client; do
-    only_includes $program 'core|support|tls-profiles'
+    only_includes $program 'core|support|keys|tls-profiles'
 done
 
 git ls-files -z '*.sh' .ci/run | xargs -0 shellcheck -x

@@ -1,6 +1,6 @@
 akma_sources(sources EXCEPT wolfssl dropin)
 add_library(akma_profiles STATIC ${sources})
-target_link_libraries(akma_profiles PUBLIC akma_support)
+target_link_libraries(akma_profiles PUBLIC akma_keys)
 target_include_directories(akma_profiles PUBLIC include)
 
 # The same code with the drop-in added. The version script says what it exports, and the linker

@@ -3,7 +3,7 @@
 
 #include <openssl/crypto.h>
 
-#include "tls-profiles/profile1.h"
+#include "tls-profiles/profile1/common.h"
 #include "ue-client/module.h"
 
 #define TLS_AES_128_GCM_SHA256 0x1301

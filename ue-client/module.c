@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "keys/ue/exchange.h"
 #include "support/clock.h"
-#include "tls-profiles/device/exchange.h"
 
 #define OWN_KEYS                                                                  \
     "sim", "state", "home_network", "ca", "afs", "default_af", "mode", "user_id", \

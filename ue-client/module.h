@@ -2,8 +2,8 @@
 #ifndef AKMA_UE_CLIENT_MODULE_H
 #define AKMA_UE_CLIENT_MODULE_H
 
+#include "keys/ue/attach.h"
 #include "support/cli.h"
-#include "tls-profiles/device/attach.h"
 #include "tls-profiles/device/link.h"
 
 /* A value of `get --mode` that authenticates in its own way. */

@@ -4,7 +4,7 @@
 
 #include "af-server/mec/accounts.h"
 #include "af-server/module.h"
-#include "support/pe.h"
+#include "keys/pe.h"
 #include "support/rate.h"
 #include "tls-profiles/mec/peers.h"
 

@@ -4,11 +4,11 @@
 #include <openssl/evp.h>
 
 #include "af-server/visitor.h"
+#include "keys/sap/key.h"
 #include "support/clock.h"
 #include "support/file.h"
 #include "support/log.h"
-#include "support/sap/key.h"
-#include "tls-profiles/tls.h"
+#include "tls-profiles/profile2/tls.h"
 
 #define MAX_BODY_LEN 8192
 #define THREADS 2

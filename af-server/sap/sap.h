@@ -4,7 +4,7 @@
 
 #include "af-server/module.h"
 #include "core/sap/aaa.h"
-#include "support/pe.h"
+#include "keys/pe.h"
 
 extern const akma_site_module akma_site_sap_module;
 

@@ -1,5 +1,5 @@
 /* The PE-AKMA key encapsulation: K_sh = SHA-256(Z || 00000001 || C || PK). The provider offers it
- * through EVP; programs use support/pe.h. */
+ * through EVP; programs use keys/pe.h. */
 #ifndef AKMA_CORE_PE_KEM_H
 #define AKMA_CORE_PE_KEM_H
 

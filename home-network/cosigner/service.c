@@ -6,7 +6,7 @@
 #include "core/twopos/session.h"
 #include "support/clock.h"
 #include "support/log.h"
-#include "tls-profiles/tls.h"
+#include "tls-profiles/profile2/tls.h"
 #include "tls-profiles/twopos/channel.h"
 
 /* One message on its way through a worker. It takes the session out of the connection's slot, so no

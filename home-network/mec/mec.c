@@ -4,8 +4,8 @@
 
 #include "core/mec/message.h"
 #include "home-network/module.h"
+#include "keys/pe.h"
 #include "support/log.h"
-#include "support/pe.h"
 #include "tls-profiles/mec/wire.h"
 
 #define MAIN "main.localhost"

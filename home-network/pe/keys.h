@@ -4,7 +4,7 @@
 #define AKMA_HOME_NETWORK_PE_KEYS_H
 
 #include "home-network/hn.h"
-#include "support/pe.h"
+#include "keys/pe.h"
 
 extern const akma_schema akma_pe_keys_schema;
 

@@ -1,8 +1,8 @@
 #include <openssl/evp.h>
 
 #include "home-network/sap/sap.h"
-#include "support/pe.h"
-#include "support/sap/key.h"
+#include "keys/pe.h"
+#include "keys/sap/key.h"
 
 static akma_status write_service(akma_lab *lab, akma_lab_af *af, const akma_buf *smf_public,
                                  const char *enabled, akma_error *err)

@@ -5,9 +5,9 @@
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
 
+#include "keys/sap/key.h"
 #include "support/clock.h"
 #include "support/log.h"
-#include "support/sap/key.h"
 
 static void read_service(const akma_hn *hn, akma_smf_service *service, const akma_config *node,
                          akma_error *err)

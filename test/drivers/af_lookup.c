@@ -7,9 +7,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "keys/af/af.h"
+#include "keys/provider.h"
 #include "support/json.h"
-#include "support/provider.h"
-#include "tls-profiles/af.h"
 
 #define MAX_ASKERS 32
 

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "core/aka.h"
-#include "support/provider.h"
+#include "keys/provider.h"
 
 static void print(const char *name, akma_bytes value)
 {

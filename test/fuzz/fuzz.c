@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "support/provider.h"
+#include "keys/provider.h"
 
 const akma_crypto *fuzz_crypto(void)
 {

@@ -1,8 +1,8 @@
 /* The input is each of a device's files in turn: ue.yaml, sim.yaml and the stored context. */
 #include <unistd.h>
 
+#include "keys/ue/sim.h"
 #include "test/fuzz/fuzz.h"
-#include "tls-profiles/device/sim.h"
 
 static char folder[] = "/tmp/akma-fuzz-XXXXXX";
 static const char *const names[] = {"ue.yaml", "sim.yaml", "context.json"};

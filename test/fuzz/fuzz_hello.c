@@ -3,8 +3,8 @@
 #include <unistd.h>
 
 #include "test/fuzz/fuzz.h"
-#include "tls-profiles/gate.h"
-#include "tls-profiles/hello.h"
+#include "tls-profiles/profile2/gate.h"
+#include "tls-profiles/profile2/hello.h"
 
 static void require_within(akma_bytes part, akma_bytes whole)
 {

@@ -1,5 +1,5 @@
+#include "keys/af/aanf/message.h"
 #include "test/fuzz/fuzz.h"
-#include "tls-profiles/aanf/message.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

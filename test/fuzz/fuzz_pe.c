@@ -3,7 +3,7 @@
 #include <openssl/err.h>
 #include <openssl/evp.h>
 
-#include "support/pe.h"
+#include "keys/pe.h"
 #include "test/fuzz/fuzz.h"
 
 static void try_concealed_id(akma_bytes in)

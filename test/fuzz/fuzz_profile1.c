@@ -1,7 +1,7 @@
 /* The input is one header's value, given to each half of Profile 1. */
 #include "test/fuzz/fuzz.h"
-#include "tls-profiles/profile1_client.h"
-#include "tls-profiles/profile1_server.h"
+#include "tls-profiles/profile1/client.h"
+#include "tls-profiles/profile1/server.h"
 
 static const akma_call call = {.method = "GET", .target = "/"};
 

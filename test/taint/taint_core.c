@@ -2,7 +2,7 @@
 #include "core/digest.h"
 #include "core/pe/envelope.h"
 #include "core/suci.h"
-#include "support/pe.h"
+#include "keys/pe.h"
 #include "test/taint/taint.h"
 
 static akma_key secret_key(void)

@@ -1,5 +1,5 @@
+#include "keys/af/cache.h"
 #include "test/unit/check.h"
-#include "tls-profiles/cache.h"
 
 enum {
     CAPACITY = 7,

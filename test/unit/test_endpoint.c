@@ -2,9 +2,9 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "support/provider.h"
+#include "keys/provider.h"
 #include "test/unit/check.h"
-#include "tls-profiles/tls.h"
+#include "tls-profiles/profile2/tls.h"
 
 #define IDENTITY "test;device"
 

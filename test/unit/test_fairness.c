@@ -3,12 +3,12 @@
 #include <semaphore.h>
 #include <unistd.h>
 
+#include "keys/af/misses.h"
 #include "support/http/server/crowd.h"
 #include "support/net/pool.h"
 #include "support/net/proxy_header.h"
 #include "support/net/share.h"
 #include "test/unit/check.h"
-#include "tls-profiles/misses.h"
 
 #define SECOND INT64_C(1000000)
 

@@ -1,7 +1,7 @@
 #include <openssl/err.h>
 
 #include "core/pe/envelope.h"
-#include "support/pe.h"
+#include "keys/pe.h"
 #include "test/unit/vectors.h"
 
 #define PROVIDER akma_provider_get(NULL)

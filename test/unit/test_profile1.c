@@ -4,8 +4,8 @@
 #include <stdatomic.h>
 #include <stdio.h>
 
-#include "tls-profiles/profile1_client.h"
-#include "tls-profiles/profile1_server.h"
+#include "tls-profiles/profile1/client.h"
+#include "tls-profiles/profile1/server.h"
 
 #define FQDN "af.example"
 

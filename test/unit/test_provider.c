@@ -7,7 +7,7 @@
 #include <openssl/pem.h>
 #include <openssl/provider.h>
 
-#include "support/provider.h"
+#include "keys/provider.h"
 #include "test/unit/vectors.h"
 
 /* The case "ua-tls13" of akma.json. */

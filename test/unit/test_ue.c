@@ -6,8 +6,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "keys/ue/ue.h"
 #include "support/file.h"
-#include "tls-profiles/ue.h"
 
 typedef struct {
     char folder[sizeof "/tmp/akma-test-XXXXXX"];

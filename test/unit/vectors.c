@@ -1,6 +1,6 @@
 #include "test/unit/vectors.h"
 
-#include "support/provider.h"
+#include "keys/provider.h"
 
 void for_each_vector(const char *name, void (*check)(const json_t *vector))
 {

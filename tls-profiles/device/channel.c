@@ -7,7 +7,7 @@
 
 #include "support/clock.h"
 #include "support/net/connect.h"
-#include "tls-profiles/profile1.h"
+#include "tls-profiles/profile1/common.h"
 
 akma_status akma_link_endpoint(akma_endpoint **endpoint, const akma_device *device,
                                const akma_link_settings *link, akma_error *err)

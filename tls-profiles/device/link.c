@@ -2,10 +2,10 @@
 
 #include <openssl/crypto.h>
 
-#include "tls-profiles/device/attach.h"
+#include "keys/ue/attach.h"
+#include "keys/ue/exchange.h"
 #include "tls-profiles/device/channel.h"
-#include "tls-profiles/device/exchange.h"
-#include "tls-profiles/profile1_client.h"
+#include "tls-profiles/profile1/client.h"
 
 enum {
     DEFAULT_TIMEOUT_MS = 10000,

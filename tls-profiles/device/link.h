@@ -3,11 +3,11 @@
 #ifndef AKMA_TLS_PROFILES_DEVICE_LINK_H
 #define AKMA_TLS_PROFILES_DEVICE_LINK_H
 
+#include "keys/ue/device.h"
 #include "support/http/message.h"
 #include "support/json.h"
 #include "support/net/address.h"
-#include "tls-profiles/device/device.h"
-#include "tls-profiles/tls.h"
+#include "tls-profiles/profile2/tls.h"
 
 typedef enum {
     AKMA_LINK_CERTIFICATE, /* the service's alone: the device shows nothing */

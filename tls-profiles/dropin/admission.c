@@ -1,9 +1,9 @@
 #include "tls-profiles/dropin/admission.h"
 
-#include "tls-profiles/alert.h"
 #include "tls-profiles/dropin/internals.h"
 #include "tls-profiles/dropin/listener.h"
 #include "tls-profiles/openssl/session.h"
+#include "tls-profiles/profile2/alert.h"
 
 static void refuse(SSL *ssl, akma_watch *watch, uint8_t alert, akma_reason reason,
                    const char *detail)

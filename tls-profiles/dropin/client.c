@@ -3,10 +3,10 @@
 #include <openssl/x509v3.h>
 
 #include "support/log.h"
-#include "tls-profiles/alert.h"
 #include "tls-profiles/dropin/internals.h"
 #include "tls-profiles/dropin/watch.h"
 #include "tls-profiles/openssl/session.h"
+#include "tls-profiles/profile2/alert.h"
 
 /* From the range for private use. It is never sent. */
 #define HOOK_EXTENSION 0xffa5

@@ -4,7 +4,7 @@
 #include <pthread.h>
 #include <string.h>
 
-#include "support/provider.h"
+#include "keys/provider.h"
 
 /* How far into an object we look. Each search ends within its object in OpenSSL 3.0 to 3.5. */
 #define REACH 4096
@@ -20,9 +20,9 @@ typedef enum {
 } field;
 
 static size_t offsets[FIELD_COUNT];
-static size_t settings_offset;           /* of an SSL's pointer to its certificate settings */
+static size_t settings_offset; /* of an SSL's pointer to its certificate settings */
 static size_t reused_offset, references_offset; /* in an SSL */
-static size_t peer_offset, chain_offset; /* in an SSL_SESSION */
+static size_t peer_offset, chain_offset;        /* in an SSL_SESSION */
 static bool learnt;
 
 static void *word_at(const void *object, size_t offset)
@@ -162,7 +162,8 @@ static void learn(void)
     for (size_t i = 0; i < AKMA_COUNT(ssl); i++)
         ssl[i] = SSL_new(ctx);
     learnt = ssl[0] != NULL && ssl[1] != NULL && ssl[2] != NULL &&
-             find_settings(ssl[0], ssl[1], ssl[2]) && find_fields(ssl[0]) && find_outcome(ssl[2]) && find_references(ssl[2]);
+             find_settings(ssl[0], ssl[1], ssl[2]) && find_fields(ssl[0]) && find_outcome(ssl[2]) &&
+             find_references(ssl[2]);
     for (size_t i = 0; i < AKMA_COUNT(ssl); i++)
         SSL_free(ssl[i]);
     SSL_CTX_free(ctx);

@@ -4,12 +4,12 @@
 
 #include <openssl/ssl.h>
 
-#include "tls-profiles/af.h"
+#include "keys/af/af.h"
 
 typedef struct akma_job_wait akma_job_wait;
 
-/* Inside the job of ssl, as af's source would find the key. *wait holds what is under way, so that the
- * connection can end it if its job is never resumed. */
+/* Inside the job of ssl, as af's source would find the key. *wait holds what is under way, so that
+ * the connection can end it if its job is never resumed. */
 void akma_job_find(akma_job_wait **wait, SSL *ssl, akma_af *af, akma_lookup *lookup);
 void akma_job_wait_free(akma_job_wait *wait);
 

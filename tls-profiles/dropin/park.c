@@ -12,7 +12,7 @@
 #include "tls-profiles/dropin/internals.h"
 #include "tls-profiles/dropin/line.h"
 #include "tls-profiles/dropin/listener.h"
-#include "tls-profiles/hello.h"
+#include "tls-profiles/profile2/hello.h"
 
 #define MAX_HELLO_LEN (24 * 1024)
 /* More than a client sends before it is answered, early data included. */
@@ -166,11 +166,12 @@ static verdict read_hello(akma_park *park, akma_bytes hello)
     return GO_ON;
 }
 
-/* A socket that is readable below its mark has been closed or has urgent data, at which peeking stops; or else its kernel ignores the mark. */
+/* A socket that is readable below its mark has been closed or has urgent data, at which peeking
+ * stops; or else its kernel ignores the mark. */
 static verdict await_more(akma_park *park, size_t len)
 {
     bool asked_before = len == park->awaited;
- int events;
+    int events;
 
     park->awaited = len;
     if (!can_park(park))
@@ -320,5 +321,6 @@ const akma_lookup *akma_park_answer(const akma_park *park, const akma_af *af, ak
 bool akma_park_has_seen_all(const akma_park *park)
 {
     /* All that a server can have written by now is a HelloRetryRequest. */
-    return park != NULL && park->seen_all && (!park->other_name || BIO_number_written(SSL_get_wbio(park->ssl)) > 0);
+    return park != NULL && park->seen_all &&
+           (!park->other_name || BIO_number_written(SSL_get_wbio(park->ssl)) > 0);
 }

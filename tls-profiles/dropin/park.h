@@ -9,7 +9,7 @@
 
 #include <openssl/ssl.h>
 
-#include "tls-profiles/af.h"
+#include "keys/af/af.h"
 
 typedef struct akma_park akma_park;
 

@@ -9,7 +9,7 @@
 
 #include "support/file.h"
 #include "support/net/connect.h"
-#include "tls-profiles/hello.h"
+#include "tls-profiles/profile2/hello.h"
 
 static akma_status read_subscribers_ca(akma_role *role, const akma_crypto *crypto, const char *path)
 {

@@ -2,9 +2,9 @@
 #ifndef AKMA_TLS_PROFILES_DROPIN_ROLES_H
 #define AKMA_TLS_PROFILES_DROPIN_ROLES_H
 
-#include "tls-profiles/af.h"
+#include "keys/af/af.h"
+#include "keys/ue/ue.h"
 #include "tls-profiles/dropin/stand_in.h"
-#include "tls-profiles/ue.h"
 
 typedef enum {
     AKMA_ROLE_AF,

@@ -3,13 +3,13 @@
 #include <openssl/async.h>
 
 #include "support/log.h"
-#include "tls-profiles/alert.h"
 #include "tls-profiles/dropin/abandoned.h"
 #include "tls-profiles/dropin/admission.h"
 #include "tls-profiles/dropin/internals.h"
 #include "tls-profiles/dropin/listener.h"
-#include "tls-profiles/hello.h"
 #include "tls-profiles/openssl/session.h"
+#include "tls-profiles/profile2/alert.h"
+#include "tls-profiles/profile2/hello.h"
 
 #define EXTENSION_SUPPORTED_VERSIONS 43
 
@@ -247,5 +247,5 @@ bool akma_server_allows_suite(SSL *ssl, const SSL_CIPHER *suite)
 void akma_server_hook(SSL_CTX *ctx)
 {
     akma_abandoned_prepare();
-SSL_CTX_set_psk_find_session_callback(ctx, find_session);
+    SSL_CTX_set_psk_find_session_callback(ctx, find_session);
 }

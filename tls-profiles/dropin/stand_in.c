@@ -3,7 +3,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 
-#include "tls-profiles/cache.h"
+#include "keys/af/cache.h"
 #include "tls-profiles/dropin/certificate.h"
 #include "tls-profiles/dropin/internals.h"
 

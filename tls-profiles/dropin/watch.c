@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "support/log.h"
-#include "tls-profiles/alert.h"
 #include "tls-profiles/dropin/internals.h"
+#include "tls-profiles/profile2/alert.h"
 
 static void release(akma_note *note)
 {

@@ -5,8 +5,8 @@
 #define AKMA_TLS_PROFILES_MEC_EDGE_H
 
 #include "core/mec/message.h"
+#include "keys/psk.h"
 #include "tls-profiles/mec/peers.h"
-#include "tls-profiles/psk.h"
 
 /* The keys of the section `mec` that akma_edge_new reads. */
 #define AKMA_EDGE_KEYS AKMA_PEERS_KEYS, "max_sessions"

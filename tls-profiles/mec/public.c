@@ -2,11 +2,11 @@
  * events in order and needs neither locks nor epochs. */
 #include "tls-profiles/include/akma/edge.h"
 
+#include "keys/provider.h"
 #include "support/log.h"
-#include "support/provider.h"
 #include "tls-profiles/mec/edge.h"
 #include "tls-profiles/mec/wire.h"
-#include "tls-profiles/tls.h"
+#include "tls-profiles/profile2/tls.h"
 
 typedef struct {
     akma_edge_handler *handler;

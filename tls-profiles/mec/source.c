@@ -5,7 +5,7 @@
 
 #include "support/clock.h"
 #include "tls-profiles/mec/task.h"
-#include "tls-profiles/tls.h"
+#include "tls-profiles/profile2/tls.h"
 
 /* One connection. */
 typedef struct {

@@ -1,5 +1,5 @@
 /* Adds pre-shared keys to the streams of support/net/tls.h. */
-#include "tls-profiles/binding.h"
+#include "tls-profiles/profile2/binding.h"
 
 #include <errno.h>
 #include <openssl/err.h>

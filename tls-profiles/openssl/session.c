@@ -1,6 +1,6 @@
 #include "tls-profiles/openssl/session.h"
 
-#include "tls-profiles/hello.h"
+#include "tls-profiles/profile2/hello.h"
 
 SSL_SESSION *akma_psk_session_new(SSL *ssl, const akma_key *key)
 {

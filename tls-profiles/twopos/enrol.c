@@ -4,9 +4,9 @@
 
 #include "core/codec.h"
 #include "core/twopos/message.h"
+#include "keys/ue/attach.h"
+#include "keys/ue/state.h"
 #include "support/file.h"
-#include "tls-profiles/device/attach.h"
-#include "tls-profiles/state.h"
 #include "tls-profiles/twopos/talk.h"
 
 #define RECORD_MAX_LEN 16384

@@ -3,7 +3,7 @@
 #define AKMA_TLS_PROFILES_TWOPOS_ENROL_H
 
 #include "core/twopos/enrolment.h"
-#include "tls-profiles/device/device.h"
+#include "keys/ue/device.h"
 
 /* Each fills in an enrolment that starts as {0}, and attaches first if it must. Clear it even after
  * a failure. */

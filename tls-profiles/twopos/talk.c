@@ -6,8 +6,8 @@
 
 #include "core/twopos/message.h"
 #include "core/twopos/sizes.h"
-#include "tls-profiles/device/attach.h"
-#include "tls-profiles/device/exchange.h"
+#include "keys/ue/attach.h"
+#include "keys/ue/exchange.h"
 #include "tls-profiles/twopos/channel.h"
 
 /* Another process may replace the context just after this one has. */

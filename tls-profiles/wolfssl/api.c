@@ -4,9 +4,9 @@
 #include <akma/wolfssl.h>
 #include <stdlib.h>
 
+#include "keys/af/af.h"
+#include "keys/ue/ue.h"
 #include "support/log.h"
-#include "tls-profiles/af.h"
-#include "tls-profiles/ue.h"
 
 struct akma_wolfssl {
     akma_af *af; /* one of the two */

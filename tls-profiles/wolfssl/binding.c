@@ -1,4 +1,4 @@
-/* The wolfSSL side of tls-profiles/binding.h. */
+/* The wolfSSL side of tls-profiles/profile2/binding.h. */
 #include "tls-profiles/wolfssl/stream.h"
 
 #include <stdlib.h>

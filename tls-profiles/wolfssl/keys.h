@@ -4,10 +4,10 @@
 
 #include "tls-profiles/wolfssl/library.h"
 
-#include "tls-profiles/binding.h"
+#include "tls-profiles/profile2/binding.h"
 
-/* One connection's keys: the function for its role, as in tls-profiles/handshake.h. It must stay
- * in place during the handshake, and its owner frees `given` afterwards. */
+/* One connection's keys: the function for its role, as in tls-profiles/profile2/handshake.h. It
+ * must stay in place during the handshake, and its owner frees `given` afterwards. */
 typedef struct {
     const akma_key *(*server_key)(void *arg, akma_bytes identity, uint16_t suite);
     const akma_key *(*client_key)(void *arg, uint16_t suite, const char *hint, size_t max_len,

@@ -4,7 +4,7 @@
 #include <openssl/pem.h>
 
 #include "core/twopos/entry.h"
-#include "tls-profiles/state.h"
+#include "keys/ue/state.h"
 
 #define NAME_LEN 16
 

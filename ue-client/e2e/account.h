@@ -2,8 +2,8 @@
 #ifndef AKMA_UE_CLIENT_E2E_ACCOUNT_H
 #define AKMA_UE_CLIENT_E2E_ACCOUNT_H
 
+#include "keys/ue/device.h"
 #include "support/file.h"
-#include "tls-profiles/device/device.h"
 #include "tls-profiles/twopos/e2e.h"
 
 typedef struct {

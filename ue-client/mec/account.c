@@ -3,10 +3,10 @@
 #include <openssl/crypto.h>
 
 #include "core/mec/schedule.h"
+#include "keys/ue/state.h"
 #include "support/clock.h"
 #include "support/file.h"
 #include "tls-profiles/mec/wire.h"
-#include "tls-profiles/state.h"
 
 static akma_status path_of(const akma_mobile *mobile, char path[PATH_MAX], akma_error *err)
 {

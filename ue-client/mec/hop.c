@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "core/mec/schedule.h"
-#include "support/pe.h"
+#include "keys/pe.h"
 #include "tls-profiles/mec/wire.h"
 #include "ue-client/mec/account.h"
 

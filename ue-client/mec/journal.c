@@ -2,8 +2,8 @@
 
 #include <openssl/crypto.h>
 
+#include "keys/ue/state.h"
 #include "support/log.h"
-#include "tls-profiles/state.h"
 
 static bool read_place(akma_place *place, const json_t *object)
 {

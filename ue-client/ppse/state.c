@@ -2,8 +2,8 @@
 
 #include <openssl/crypto.h>
 
+#include "keys/ue/state.h"
 #include "support/clock.h"
-#include "tls-profiles/state.h"
 
 static bool has_text(const json_t *object, const char *name, const char *expected)
 {

@@ -3,7 +3,7 @@
 #define AKMA_UE_CLIENT_PPSE_STATE_H
 
 #include "core/ppse/keys.h"
-#include "tls-profiles/device/sim.h"
+#include "keys/ue/sim.h"
 
 /* Secret. */
 typedef struct {

@@ -4,9 +4,9 @@
 #include <openssl/crypto.h>
 
 #include "core/sap/ue.h"
+#include "keys/pe.h"
+#include "keys/ue/state.h"
 #include "support/clock.h"
-#include "support/pe.h"
-#include "tls-profiles/state.h"
 #include "ue-client/module.h"
 
 typedef struct {

@@ -1,0 +1,38 @@
+/* What an AF remembers of the AAnF's answers. The caller locks it. */
+#ifndef AKMA_KEYS_AF_KEY_MEMORY_H
+#define AKMA_KEYS_AF_KEY_MEMORY_H
+
+#include "keys/af/cache.h"
+#include "keys/psk.h"
+#include "support/config.h"
+
+typedef struct akma_key_memory akma_key_memory;
+
+/* One request for a key. */
+typedef struct {
+    akma_cache_key key; /* stands for the A-KID and the AF_ID */
+    bool concealed;
+    int64_t asked_us; /* on akma_uptime_us */
+} akma_question;
+
+/* Reads the section `cache`. NULL, with err set, on failure. */
+akma_key_memory *akma_key_memory_new(const akma_config *root, akma_error *err);
+void akma_key_memory_free(akma_key_memory *memory);
+
+/* Whether the answer is known. If so, sets the lookup's credential or err. */
+bool akma_key_memory_recall(akma_key_memory *memory, const akma_question *question,
+                            akma_lookup *lookup);
+
+/* Whether this A-KID has brought a key that has not expired, however long ago. */
+bool akma_key_memory_has_met(akma_key_memory *memory, const akma_question *question);
+
+/* Cuts the expiry of an A-KID's credential to its time in the cache. */
+void akma_key_memory_keep(akma_key_memory *memory, const akma_question *question,
+                          akma_credential *credential);
+void akma_key_memory_keep_refusal(akma_key_memory *memory, const akma_question *question,
+                                  const akma_error *err);
+
+/* How many A-KIDs' keys it holds. */
+size_t akma_key_memory_count(const akma_key_memory *memory);
+
+#endif

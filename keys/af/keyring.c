@@ -1,0 +1,313 @@
+#include "keys/af/keyring.h"
+
+#include <event2/event.h>
+#include <openssl/crypto.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <sys/queue.h>
+#include <unistd.h>
+
+#include "keys/af/aanf/message.h"
+#include "keys/af/key_memory.h"
+#include "keys/af/misses.h"
+#include "support/clock.h"
+#include "support/log.h"
+#include "support/net/background.h"
+#include "support/net/share.h"
+
+#define MAX_FLIGHTS 4096
+
+typedef struct waiter {
+    LIST_ENTRY(waiter) in_flight;
+    akma_lookup *lookup;
+    struct event *answered_event; /* on the lookup's loop; NULL if it has none */
+    atomic_bool answered;
+    akma_credential credential; /* the answer, until the asker's own thread takes it */
+    akma_error err;
+} waiter;
+
+typedef struct flight {
+    LIST_ENTRY(flight) in_ring;
+    LIST_HEAD(, waiter) waiters;
+    akma_keyring *ring;
+    akma_question question;
+    akma_remote remote;
+    unsigned traits; /* AKMA_ASKER_... */
+    pid_t owner;     /* after fork, no thread is left to land it */
+} flight;
+
+struct akma_keyring {
+    const akma_crypto *crypto;
+    akma_aanf *aanf;
+    akma_key salt;
+    unsigned modes;
+    bool anonymous;
+
+    pthread_mutex_t lock; /* for all below, and for waiters */
+    akma_key_memory *memory;
+    akma_misses *misses;
+    akma_share *room; /* for flights */
+    LIST_HEAD(, flight) flights;
+    akma_af_stats stats;
+};
+
+akma_status akma_keyring_new(akma_keyring **ring, const akma_crypto *crypto, akma_aanf *aanf,
+                             unsigned modes, const akma_config *root, akma_error *err)
+{
+    akma_keyring *self = malloc(sizeof *self);
+
+    *ring = NULL;
+    if (self == NULL)
+        return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
+    *self = (akma_keyring){.crypto = crypto, .aanf = aanf, .modes = modes};
+    pthread_mutex_init(&self->lock, NULL);
+    self->anonymous = akma_config_bool(root, "aanf.anonymous", false, err);
+    self->memory = akma_key_memory_new(root, err);
+    self->misses = akma_misses_new(root, err);
+    self->room = akma_share_new(MAX_FLIGHTS);
+    if (self->misses == NULL || self->room == NULL)
+        (void)AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
+    if (akma_random(crypto, &self->salt, sizeof self->salt) != AKMA_OK)
+        (void)AKMA_FAIL_PLAIN(err, AKMA_E_CRYPTO);
+    if (err->status != AKMA_OK) {
+        akma_keyring_free(self);
+        return err->status;
+    }
+    *ring = self;
+    return AKMA_OK;
+}
+
+void akma_keyring_free(akma_keyring *ring)
+{
+    if (ring == NULL)
+        return;
+    akma_key_memory_free(ring->memory);
+    free(ring->misses);
+    free(ring->room);
+    pthread_mutex_destroy(&ring->lock);
+    free(ring);
+}
+
+akma_af_stats akma_keyring_stats(akma_keyring *ring)
+{
+    akma_af_stats stats;
+
+    pthread_mutex_lock(&ring->lock);
+    stats = ring->stats;
+    stats.entries = akma_key_memory_count(ring->memory);
+    pthread_mutex_unlock(&ring->lock);
+    return stats;
+}
+
+/* An AAnF that is away is no fault of the client's. */
+static void settle(akma_keyring *ring, const flight *fetch, akma_status status)
+{
+    int64_t now = akma_uptime_us();
+
+    akma_misses_end(ring->misses, fetch->remote,
+                    akma_status_blames_client(status) || status == AKMA_E_RATE_LIMITED,
+                    fetch->traits & AKMA_ASKER_BLOCKS ? now - fetch->question.asked_us : 0, now);
+    akma_share_return(ring->room, fetch->remote, 1);
+    ring->stats.failures += status != AKMA_OK;
+}
+
+static void land(flight *fetch, akma_credential *credential, const akma_error *err)
+{
+    akma_keyring *ring = fetch->ring;
+
+    pthread_mutex_lock(&ring->lock);
+    if (err->status == AKMA_OK)
+        akma_key_memory_keep(ring->memory, &fetch->question, credential);
+    else if (akma_status_blames_client(err->status))
+        akma_key_memory_keep_refusal(ring->memory, &fetch->question, err);
+    settle(ring, fetch, err->status);
+    for (waiter *w = LIST_FIRST(&fetch->waiters), *next; w != NULL; w = next) {
+        /* Once woken, a waiter may be freed by its own loop, which does not take the lock. */
+        next = LIST_NEXT(w, in_flight);
+        w->credential = *credential;
+        w->err = *err;
+        w->answered = true;
+        if (w->answered_event != NULL)
+            event_active(w->answered_event, EV_READ, 0);
+        else if (w->lookup->patience == AKMA_WAIT_APART)
+            w->lookup->wake(w->lookup->asker);
+    }
+    LIST_REMOVE(fetch, in_ring);
+    pthread_mutex_unlock(&ring->lock);
+    free(fetch);
+}
+
+static void on_reply(void *arg, const akma_response *response, const akma_error *failure)
+{
+    flight *fetch = arg;
+    akma_credential credential = {0};
+    akma_error err = {0};
+
+    if (failure != NULL) {
+        err = *failure;
+    } else if (akma_key_reply_read(&credential, response->status, akma_buf_bytes(&response->body),
+                                   fetch->question.concealed, akma_now(), &err) != AKMA_OK) {
+        if (!akma_status_blames_client(err.status))
+            akma_log(AKMA_LOG_WARN, "%s", err.text);
+    } else if ((fetch->ring->modes & AKMA_MODE_BIT(credential.mode)) == 0) {
+        akma_af_refuse_mode(&err, credential.mode);
+        OPENSSL_cleanse(&credential, sizeof credential);
+    }
+    land(fetch, &credential, &err);
+    OPENSSL_cleanse(&credential, sizeof credential);
+}
+
+static flight *flight_for(akma_keyring *ring, const akma_cache_key *key)
+{
+    pid_t self = getpid();
+    flight *fetch = LIST_FIRST(&ring->flights);
+
+    while (fetch != NULL &&
+           (fetch->owner != self || memcmp(&fetch->question.key, key, sizeof *key) != 0))
+        fetch = LIST_NEXT(fetch, in_ring);
+    return fetch;
+}
+
+/* NULL, with the lookup refused, if the AAnF must not be asked now. An A-KID that has brought a key
+ * is exempt from the limits on strangers, who may share its address. */
+static flight *new_flight(akma_keyring *ring, akma_lookup *lookup, const akma_question *question,
+                          const akma_a_kid *a_kid)
+{
+    bool met = akma_key_memory_has_met(ring->memory, question);
+    akma_remote remote = lookup->remote;
+    unsigned traits = 0;
+    flight *fetch = NULL;
+
+    if (lookup->base == NULL && lookup->patience == AKMA_WAIT)
+        traits |= AKMA_ASKER_BLOCKS;
+    if (!met && akma_misses_are_recent(ring->misses, remote, question->asked_us))
+        traits |= AKMA_ASKER_HAS_MISSED;
+    if (!met && !akma_misses_allow(ring->misses, remote, question->asked_us)) {
+        akma_error_set(&lookup->err, AKMA_E_RATE_LIMITED,
+                       "this address has sent too many unknown ids; see cache.misses_per_second "
+                       "and shared_addresses");
+    } else if (akma_aanf_check(ring->aanf, a_kid, traits, &lookup->err) != AKMA_OK) {
+        return NULL;
+    } else if (!akma_misses_have_room(ring->misses, remote) ||
+               !akma_share_take(ring->room, remote, 1)) {
+        akma_error_set(&lookup->err, AKMA_E_RATE_LIMITED,
+                       "too many keys are being fetched for this address; see shared_addresses");
+    } else if ((fetch = malloc(sizeof *fetch)) == NULL) {
+        akma_share_return(ring->room, remote, 1);
+        (void)AKMA_FAIL_PLAIN(&lookup->err, AKMA_E_NO_MEMORY);
+    }
+    if (fetch == NULL)
+        return NULL;
+    *fetch = (flight){
+        .ring = ring, .question = *question, .remote = remote, .traits = traits, .owner = getpid()};
+    LIST_INSERT_HEAD(&ring->flights, fetch, in_ring);
+    akma_misses_begin(ring->misses, remote);
+    ring->stats.fetches++;
+    return fetch;
+}
+
+static void launch(flight *fetch, struct event_base *base, const akma_a_kid *a_kid,
+                   const akma_af_id *af_id)
+{
+    akma_buf json = {0};
+
+    akma_put_key_request(&json, af_id, a_kid, fetch->ring->anonymous);
+    if (json.status != AKMA_OK || !akma_aanf_post(fetch->ring->aanf, base, a_kid, fetch->traits,
+                                                  NULL, akma_buf_bytes(&json), on_reply, fetch)) {
+        on_reply(fetch, NULL, &(akma_error){AKMA_E_NO_MEMORY, "out of memory or descriptors"});
+        akma_background_stir();
+    }
+    akma_buf_free(&json);
+}
+
+static void end_wait(waiter *w)
+{
+    akma_lookup *lookup = w->lookup;
+
+    if (w->answered_event != NULL)
+        event_free(w->answered_event);
+    lookup->credential = w->credential;
+    lookup->err = w->err;
+    lookup->state = NULL;
+    lookup->pending = false;
+    OPENSSL_cleanse(&w->credential, sizeof w->credential);
+    free(w);
+}
+
+static void on_answered(evutil_socket_t fd, short what, void *arg)
+{
+    waiter *w = arg;
+    akma_lookup *lookup = w->lookup;
+
+    (void)fd;
+    (void)what;
+    end_wait(w);
+    akma_lookup_resume(lookup);
+}
+
+static bool add_waiter(flight *fetch, akma_lookup *lookup)
+{
+    waiter *w = calloc(1, sizeof *w);
+
+    if (w != NULL && lookup->base != NULL)
+        w->answered_event = event_new(lookup->base, -1, 0, on_answered, w);
+    if (w == NULL || (lookup->base != NULL && w->answered_event == NULL)) {
+        free(w);
+        (void)AKMA_FAIL_PLAIN(&lookup->err, AKMA_E_NO_MEMORY);
+        return false;
+    }
+    w->lookup = lookup;
+    lookup->state = w;
+    lookup->pending = true;
+    LIST_INSERT_HEAD(&fetch->waiters, w, in_flight);
+    return true;
+}
+
+void akma_keyring_cancel(akma_keyring *ring, akma_lookup *lookup)
+{
+    waiter *w = lookup->state;
+
+    if (!lookup->pending)
+        return;
+    pthread_mutex_lock(&ring->lock);
+    if (!w->answered) {
+        LIST_REMOVE(w, in_flight);
+        akma_error_set(&w->err, AKMA_E_TIMEOUT, "the wait for the AAnF was given up");
+    }
+    pthread_mutex_unlock(&ring->lock);
+    end_wait(w);
+}
+
+void akma_keyring_find(akma_keyring *ring, akma_lookup *lookup, const akma_a_kid *a_kid,
+                       const akma_af_id *af_id)
+{
+    flight *fetch = NULL, *started = NULL;
+    akma_question question = {.concealed = a_kid->concealed, .asked_us = akma_uptime_us()};
+    bool waits;
+
+    if (akma_sha256(ring->crypto, question.key.bytes,
+                    AKMA_PARTS(akma_key_bytes(&ring->salt), AKMA_ARRAY(af_id->ua_id.bytes),
+                               a_kid->text)) != AKMA_OK) {
+        (void)AKMA_FAIL_PLAIN(&lookup->err, AKMA_E_CRYPTO);
+        return;
+    }
+    pthread_mutex_lock(&ring->lock);
+    if (!akma_key_memory_recall(ring->memory, &question, lookup)) {
+        if (lookup->patience == AKMA_WAIT_NOT)
+            akma_error_set(&lookup->err, AKMA_E_STATE, "the key is not at hand");
+        else if ((fetch = flight_for(ring, &question.key)) == NULL)
+            fetch = started = new_flight(ring, lookup, &question, a_kid);
+    }
+    if (fetch == NULL && lookup->err.status == AKMA_OK)
+        ring->stats.hits++;
+    else if (fetch == NULL && lookup->err.status != AKMA_E_STATE)
+        ring->stats.shed++;
+    waits = fetch != NULL && add_waiter(fetch, lookup);
+    pthread_mutex_unlock(&ring->lock);
+    if (started != NULL)
+        launch(started, lookup->base, a_kid, af_id);
+    if (waits && lookup->base == NULL && lookup->patience == AKMA_WAIT) {
+        akma_background_wait(&((waiter *)lookup->state)->answered);
+        akma_keyring_cancel(ring, lookup);
+    }
+}

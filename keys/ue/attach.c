@@ -1,0 +1,275 @@
+#include "keys/ue/attach.h"
+
+#include <stdio.h>
+#include <strings.h>
+
+#include <openssl/crypto.h>
+
+#include "keys/ue/state.h"
+#include "support/clock.h"
+
+#define AUTHENTICATIONS "/akma-lab/v1/ue-authentications"
+
+/* The network forgets a pending authentication when another of the same SIM overtakes it. */
+#define MAX_STARTS 3
+
+static akma_status post(akma_attach *attach, const char *path, json_t *body, akma_error *err)
+{
+    akma_json_free(attach->reply);
+    return akma_home_post(attach->home, path, body, &attach->reply, err);
+}
+
+/* body with one more member, or NULL. */
+static json_t *with_text(json_t *body, const char *name, const char *text)
+{
+    if (json_object_set_new(body, name, json_string(text)) == 0)
+        return body;
+    akma_json_free(body);
+    return NULL;
+}
+
+akma_status akma_attach_suci(const akma_attach *attach, akma_buf *out, akma_error *err)
+{
+    static const char *const schemes[] = {"the null scheme, which hides nothing", "profile A",
+                                          "profile B"};
+    akma_status st = akma_sim_suci(&attach->sim, out, err);
+
+    /* The scheme's output is the last field, in hex. */
+    if (st == AKMA_OK)
+        akma_narrate(attach->device, "SIM: made a SUCI with %s, %zu octets",
+                     schemes[attach->sim.home.scheme],
+                     strlen(strrchr(akma_buf_text(out), '-') + 1) / 2);
+    return st;
+}
+
+akma_status akma_attach_start(akma_attach *attach, const char *auth_type, json_t *body,
+                              akma_error *err)
+{
+    body = with_text(with_text(body, "authType", auth_type), "servingNetworkName", attach->snn);
+    return post(attach, AUTHENTICATIONS, body, err);
+}
+
+akma_status akma_attach_confirm(akma_attach *attach, json_t *body, akma_error *err)
+{
+    const char *id = akma_json_text(attach->reply, "authCtxId");
+
+    if (id == NULL) {
+        akma_json_free(body);
+        return AKMA_FAIL(err, AKMA_E_MALFORMED, "the home network's reply lacks authCtxId");
+    }
+
+    akma_status st =
+        post(attach, AUTHENTICATIONS "/confirmation", with_text(body, "authCtxId", id), err);
+    attach->overtaken = st == AKMA_E_NOT_FOUND;
+    return st;
+}
+
+static akma_status find_method(const akma_attach_method **method, const akma_device *device,
+                               const char *name, akma_error *err)
+{
+    static const akma_attach_method *const standard[] = {&akma_attach_5g_aka,
+                                                         &akma_attach_eap_aka_prime, NULL};
+    const akma_config *root = akma_ue_config(device->ue);
+    const char *wanted =
+        name != NULL ? name
+                     : akma_config_text(root, "home_network.method", akma_attach_5g_aka.name, err);
+    akma_buf names = {0};
+
+    for (const akma_attach_method *const *at = device->methods != NULL ? device->methods : standard;
+         *at != NULL; at++) {
+        akma_put_format(&names, "%s%s", names.len > 0 ? ", " : "", (*at)->name);
+        if (strcasecmp((*at)->name, wanted) == 0)
+            *method = *at;
+    }
+    if (*method == NULL && name != NULL)
+        akma_error_set(err, AKMA_E_USAGE, "unknown method '%.40s'; choose from %s", name,
+                       akma_buf_text(&names));
+    else if (*method == NULL)
+        akma_config_refuse(root, "home_network.method", err, "this program attaches by %s",
+                           akma_buf_text(&names));
+    akma_buf_free(&names);
+    return *method != NULL ? err->status : name != NULL ? AKMA_E_USAGE : AKMA_E_CONFIG;
+}
+
+/* Checked by building an A-KID, so that a bad label is found before the network is asked. */
+static akma_status read_form(akma_a_tid_form *form, const akma_ue *ue, const akma_sim *sim,
+                             akma_error *err)
+{
+    const akma_config *root = akma_ue_config(ue);
+    const char *label = akma_config_text(root, "a_kid.label", "atid", err);
+    char trial[AKMA_A_KID_SIZE];
+
+    form->hex =
+        akma_config_choice(root, "a_kid.encoding", 0, AKMA_NAMES("base64", "hex"), err) == 1;
+    if (akma_copy_text(form->label, sizeof form->label, akma_text(label)) != AKMA_OK ||
+        akma_a_kid_build(trial, sim->home.rid, &(akma_key){0}, &sim->home.plmn, form) != AKMA_OK)
+        akma_config_refuse(root, "a_kid.label", err,
+                           "expected up to 8 lower-case letters that cannot be taken for '%s'",
+                           AKMA_CONCEALED_LABEL);
+    return err->status;
+}
+
+/* The network's last word: that it agrees, on the A-KID too. */
+static akma_status check_outcome(const json_t *reply, akma_ue_context *context, akma_error *err)
+{
+    const char *result = akma_json_text(reply, "authResult");
+    const char *a_kid = akma_json_text(reply, "aKId");
+    const char *expiry = akma_json_text(reply, "expiry");
+
+    if (result == NULL || strcmp(result, "AUTHENTICATION_SUCCESS") != 0)
+        return AKMA_FAIL(err, AKMA_E_FORBIDDEN, "the home network did not report success: %.60s",
+                         result != NULL ? result : "no authResult");
+    if (a_kid != NULL && strcmp(a_kid, context->a_kid) != 0)
+        return AKMA_FAIL(err, AKMA_E_CONFIG,
+                         "the home network's A-KID is %.128s and the device's is %s; a_kid.label "
+                         "and a_kid.encoding in ue.yaml must match the network's",
+                         a_kid, context->a_kid);
+    /* A device whose clock runs far ahead leaves expiry to the services. */
+    if (expiry == NULL || !akma_rfc3339_decode(&context->expiry, akma_text(expiry)) ||
+        context->expiry <= context->attached)
+        context->expiry = 0;
+    return AKMA_OK;
+}
+
+static akma_status derive_context(const akma_attach *attach, akma_ue_context *context,
+                                  const akma_a_tid_form *form, akma_error *err)
+{
+    const akma_provider *provider = akma_ue_provider(attach->device->ue);
+    const akma_sim *sim = &attach->sim;
+    akma_key a_tid;
+
+    context->supi = sim->supi;
+    context->attached = akma_now();
+    memcpy(context->snn, attach->snn, sizeof context->snn);
+
+    akma_status st = akma_derive_k_akma(provider, &context->k_akma, &context->k_ausf, &sim->supi);
+    if (st == AKMA_OK)
+        st = akma_derive_a_tid(provider, &a_tid, &context->k_ausf, &sim->supi);
+    if (st == AKMA_OK)
+        st = akma_a_kid_build(context->a_kid, sim->home.rid, &a_tid, &sim->home.plmn, form);
+    if (st != AKMA_OK)
+        return AKMA_FAIL(err, st, "cannot derive K_AKMA: %s", akma_status_text(st));
+    akma_narrate(attach->device, "derived K_AKMA, and the A-KID %s", context->a_kid);
+    return AKMA_OK;
+}
+
+static akma_status authenticate(akma_attach *attach, const akma_attach_method *method,
+                                akma_key *k_ausf, akma_error *err)
+{
+    if (!attach->sim.has_keys)
+        return AKMA_FAIL(err, AKMA_E_CONFIG, "%s has no `key`, so the device can only use --kausf",
+                         attach->sim.path);
+
+    akma_status st = akma_home_new(&attach->home, attach->device, err);
+    if (st != AKMA_OK)
+        return st;
+    for (int starts = 0; starts < MAX_STARTS && (starts == 0 || attach->overtaken); starts++) {
+        akma_narrate(attach->device, "attaching by %s to %s", method->name, attach->snn);
+        attach->overtaken = false;
+        *err = (akma_error){0};
+        st = method->run(attach, k_ausf, err);
+    }
+    return st;
+}
+
+/* With no method, k_ausf is given. */
+static akma_status attach_locked(const akma_device *device, const akma_attach_method *method,
+                                 const akma_key *k_ausf, akma_error *err)
+{
+    akma_attach attach = {.device = device};
+    akma_ue_context context = {.k_ausf = *k_ausf};
+    akma_a_tid_form form = {0};
+    akma_status st = akma_sim_load(&attach.sim, device->ue, err);
+
+    snprintf(context.method, sizeof context.method, "%s", method != NULL ? method->name : "kausf");
+    if (st == AKMA_OK) {
+        akma_plmn_snn(attach.snn, &attach.sim.home.plmn);
+        st = read_form(&form, device->ue, &attach.sim, err);
+    }
+    if (st == AKMA_OK && method != NULL)
+        st = authenticate(&attach, method, &context.k_ausf, err);
+    if (st == AKMA_OK)
+        st = derive_context(&attach, &context, &form, err);
+    if (st == AKMA_OK && method != NULL)
+        st = check_outcome(attach.reply, &context, err);
+    if (st == AKMA_OK)
+        st = akma_ue_store(device->ue, &context, err);
+    akma_json_free(attach.reply);
+    akma_home_free(attach.home);
+    OPENSSL_cleanse(&attach, sizeof attach);
+    OPENSSL_cleanse(&context, sizeof context);
+    return st;
+}
+
+akma_status akma_device_context(const akma_device *device, akma_ue_context *context,
+                                akma_error *err)
+{
+    akma_sim sim;
+    akma_status st = akma_ue_context_of(device->ue, context, err);
+
+    /* A context serves without its SIM, but not in place of another's. */
+    if (st == AKMA_OK && akma_sim_load(&sim, device->ue, NULL) == AKMA_OK &&
+        strcmp(sim.supi.text, context->supi.text) != 0) {
+        OPENSSL_cleanse(context, sizeof *context);
+        st = akma_ue_must_attach(device->ue, AKMA_E_NOT_FOUND,
+                                 "the stored context is another SIM's", err);
+    }
+    OPENSSL_cleanse(&sim, sizeof sim);
+    return st;
+}
+
+/* Whether there is a live context whose A-KID is not stale. Sets err only for one that must not be
+ * replaced, because a later release wrote it. */
+static bool has_context_but(const akma_device *device, const char *stale, akma_error *err)
+{
+    akma_ue_context context;
+    akma_error why = {0};
+    bool usable = akma_device_context(device, &context, &why) == AKMA_OK &&
+                  !akma_ue_has_expired(&context) && stale != NULL &&
+                  strcmp(context.a_kid, stale) != 0;
+
+    OPENSSL_cleanse(&context, sizeof context);
+    if (why.status == AKMA_E_UNSUPPORTED)
+        akma_error_set(err, why.status, "%s", why.text);
+    return usable;
+}
+
+/* Takes k_ausf if there is one, and else runs the named method. With no stale, it always does. */
+static akma_status replace_context(const akma_device *device, const char *name,
+                                   const akma_key *k_ausf, const char *stale, akma_error *err)
+{
+    const akma_attach_method *method = NULL;
+    akma_error why = {0};
+    int lock = -1;
+    akma_status st = k_ausf == NULL ? find_method(&method, device, name, &why) : AKMA_OK;
+
+    if (st == AKMA_OK)
+        st = akma_state_lock(&lock, akma_ue_settings_of(device->ue)->state, "attach", &why);
+    if (st == AKMA_OK && !has_context_but(device, stale, &why)) {
+        st = why.status;
+        if (st == AKMA_OK)
+            st = attach_locked(device, method, k_ausf != NULL ? k_ausf : &(akma_key){0}, &why);
+    }
+    akma_state_unlock(lock);
+    return st == AKMA_OK ? st : AKMA_FAIL(err, st, "%s", why.text);
+}
+
+akma_status akma_device_attach(const akma_device *device, const char *method, akma_error *err)
+{
+    return replace_context(device, method, NULL, NULL, err);
+}
+
+akma_status akma_device_renew(const akma_device *device, const char *stale, akma_error *err)
+{
+    return replace_context(device, NULL, NULL, stale, err);
+}
+
+akma_status akma_device_ready(const akma_device *device, akma_error *err)
+{
+    return has_context_but(device, "", NULL) ? AKMA_OK : akma_device_renew(device, "", err);
+}
+
+akma_status akma_device_adopt(const akma_device *device, const akma_key *k_ausf, akma_error *err)
+{
+    return replace_context(device, NULL, k_ausf, NULL, err);
+}

@@ -1,0 +1,61 @@
+/* Primary authentication, and the AKMA context that follows from it (TS 33.535 6.1).
+ * One attach runs at a time for each state folder, across processes, so the context on disk is the
+ * one that the network registered last. */
+#ifndef AKMA_KEYS_UE_ATTACH_H
+#define AKMA_KEYS_UE_ATTACH_H
+
+#include "keys/ue/home.h"
+#include "keys/ue/sim.h"
+
+/* One attach in progress. */
+typedef struct {
+    const akma_device *device;
+    akma_sim sim;
+    akma_home *home;
+    char snn[AKMA_SNN_SIZE];
+    json_t *reply;  /* the network's last */
+    bool overtaken; /* it has forgotten this authentication, so the method will run again */
+} akma_attach;
+
+struct akma_attach_method {
+    const char *name; /* for --method */
+    /* Authenticates and sets k_ausf. The attach->reply that it leaves must report success; its aKId
+     * is checked and its expiry kept. */
+    akma_status (*run)(akma_attach *attach, akma_key *k_ausf, akma_error *err);
+};
+
+extern const akma_attach_method akma_attach_5g_aka;
+extern const akma_attach_method akma_attach_eap_aka_prime;
+
+/* For methods: akma_sim_suci, narrated. */
+AKMA_MUST_CHECK akma_status akma_attach_suci(const akma_attach *attach, akma_buf *out,
+                                             akma_error *err);
+
+/* For methods: the two messages of docs/attach.md. Each releases body and replaces attach->reply.
+ * The first adds authType and servingNetworkName to body, and the second the last authCtxId. */
+AKMA_MUST_CHECK akma_status akma_attach_start(akma_attach *attach, const char *auth_type,
+                                              json_t *body, akma_error *err);
+AKMA_MUST_CHECK akma_status akma_attach_confirm(akma_attach *attach, json_t *body, akma_error *err);
+
+/* Attaches and stores the new context. method names one of the device's; NULL is
+ * `home_network.method`, and by default 5g-aka. On failure the old context stays. */
+AKMA_MUST_CHECK akma_status akma_device_attach(const akma_device *device, const char *method,
+                                               akma_error *err);
+
+/* The same in place of a context that was refused, whose A-KID is stale; "" if there was none. It
+ * does nothing if another process has attached meanwhile. */
+AKMA_MUST_CHECK akma_status akma_device_renew(const akma_device *device, const char *stale,
+                                              akma_error *err);
+
+/* As akma_ue_context_of, but the context of a SIM that has since been changed is not found. */
+AKMA_MUST_CHECK akma_status akma_device_context(const akma_device *device, akma_ue_context *context,
+                                                akma_error *err);
+
+/* Attaches only if there is no such context or it has expired. */
+AKMA_MUST_CHECK akma_status akma_device_ready(const akma_device *device, akma_error *err);
+
+/* Stores the context for a K_AUSF that another 5G stack has agreed. No network. */
+AKMA_MUST_CHECK akma_status akma_device_adopt(const akma_device *device, const akma_key *k_ausf,
+                                              akma_error *err);
+
+#endif

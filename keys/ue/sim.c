@@ -1,0 +1,186 @@
+#include "keys/ue/sim.h"
+
+#include <openssl/crypto.h>
+
+#include "keys/ue/state.h"
+
+enum {
+    X25519_LEN = 32,
+    P256_COMPRESSED_LEN = 33,
+    P256_UNCOMPRESSED_LEN = 65,
+    NAME_HASH_LEN = 8
+};
+
+static void read_identity(akma_sim *sim, const akma_config *root, akma_error *err)
+{
+    const char *supi = akma_config_text(root, "supi", AKMA_REQUIRED, err);
+    const char *mcc = akma_config_text(root, "mcc", AKMA_REQUIRED, err);
+    const char *mnc = akma_config_text(root, "mnc", AKMA_REQUIRED, err);
+    akma_bytes rid = akma_text(akma_config_text(root, "routingIndicator", "0", err));
+
+    if (akma_supi_parse(&sim->supi, akma_text(supi)) != AKMA_OK)
+        akma_config_refuse(root, "supi", err,
+                           "expected imsi- and up to 15 digits, or nai-USER@REALM");
+    if (akma_plmn_make(&sim->home.plmn, akma_text(mcc), akma_text(mnc)) != AKMA_OK)
+        akma_config_refuse(root, "mcc", err,
+                           "mcc needs three digits and mnc two or three, with their leading zeros");
+
+    akma_bytes digits = akma_supi_bare(&sim->supi);
+    if (err->status == AKMA_OK && akma_supi_is_imsi(&sim->supi) &&
+        !(akma_bytes_skip(&digits, mcc) && akma_bytes_skip(&digits, mnc)))
+        akma_config_refuse(root, "supi", err, "the IMSI must begin with mcc and mnc, %s%s", mcc,
+                           mnc);
+    if (!akma_rid_is_valid(rid) ||
+        akma_copy_text(sim->home.rid, sizeof sim->home.rid, rid) != AKMA_OK)
+        akma_config_refuse(root, "routingIndicator", err, "expected one to four digits");
+}
+
+static void read_protection(akma_suci_params *home, const akma_config *root, akma_error *err)
+{
+    static const char key[] = "homeNetworkPublicKey";
+    uint8_t point[P256_UNCOMPRESSED_LEN] = {0};
+
+    home->scheme = (akma_suci_scheme)akma_config_uint(root, "protectionScheme", AKMA_SUCI_NULL,
+                                                      AKMA_SUCI_NULL, AKMA_SUCI_PROFILE_B, err);
+    if (home->scheme == AKMA_SUCI_NULL)
+        return;
+    akma_config_require(root, key, err);
+    home->key_id = (uint8_t)akma_config_uint(root, "homeNetworkPublicKeyId", 1, 0, UINT8_MAX, err);
+    if (home->scheme == AKMA_SUCI_PROFILE_A) {
+        akma_config_hex(root, key, home->public_key, X25519_LEN, X25519_LEN, err);
+        return;
+    }
+
+    size_t len = akma_config_hex(root, key, point, P256_COMPRESSED_LEN, sizeof point, err);
+    /* Operators publish either form (SEC 1 section 2.3.3). */
+    if (len == P256_UNCOMPRESSED_LEN && point[0] == 4)
+        point[0] = (uint8_t)(2 | (point[len - 1] & 1));
+    else if (len != P256_COMPRESSED_LEN)
+        akma_config_refuse(root, key, err, "expected a P-256 point of 66 or 130 hex digits");
+    memcpy(home->public_key, point, P256_COMPRESSED_LEN);
+}
+
+static void read_keys(akma_sim *sim, const akma_config *root, akma_error *err)
+{
+    akma_sim_keys *keys = &sim->keys;
+
+    sim->has_keys = akma_config_hex(root, "key", keys->k, sizeof keys->k, sizeof keys->k, err) > 0;
+    if (!sim->has_keys)
+        return;
+    akma_config_require(root, "op", err);
+    akma_config_hex(root, "op", keys->opc, sizeof keys->opc, sizeof keys->opc, err);
+    akma_config_require(root, "opType", err);
+    if (akma_config_choice(root, "opType", 0, AKMA_NAMES("OPC", "OP"), err) == 1 &&
+        akma_milenage_opc(sim->crypto, keys->opc, keys->k, keys->opc) != AKMA_OK)
+        akma_config_refuse(root, "op", err, "cannot compute OPc");
+}
+
+/* One file for each SUPI, so that changing SIMs and back forgets nothing. A hash names it, since
+ * errors show paths. */
+static akma_status name_sqn_file(akma_sim *sim, const char *folder, akma_error *err)
+{
+    uint8_t hash[AKMA_SHA256_LEN];
+    char name[AKMA_HEX_SIZE(NAME_HASH_LEN)];
+    akma_status st = akma_sha256(sim->crypto, hash, AKMA_PARTS(akma_text(sim->supi.text)));
+
+    if (st != AKMA_OK)
+        return AKMA_FAIL_PLAIN(err, st);
+    return akma_path(sim->sqn_path, err, "%s/sqn-%s.json", folder,
+                     akma_hex_encode(name, AKMA_BYTES(hash, NAME_HASH_LEN)));
+}
+
+akma_status akma_sim_load(akma_sim *sim, const akma_ue *ue, akma_error *err)
+{
+    akma_error first = {0};
+    akma_config *root = NULL;
+    const char *path = akma_config_path(akma_ue_config(ue), "sim", "sim.yaml", &first);
+
+    *sim = (akma_sim){.crypto = akma_ue_crypto(ue)};
+    if (first.status == AKMA_OK && akma_path(sim->path, &first, "%s", path) == AKMA_OK &&
+        akma_config_load(&root, path, &first) == AKMA_OK) {
+        read_identity(sim, root, &first);
+        read_protection(&sim->home, root, &first);
+        read_keys(sim, root, &first);
+    }
+    akma_config_free(root);
+    if (first.status == AKMA_OK &&
+        name_sqn_file(sim, akma_ue_settings_of(ue)->state, &first) == AKMA_OK)
+        return AKMA_OK;
+
+    OPENSSL_cleanse(sim, sizeof *sim);
+    if (first.status == AKMA_E_NOT_FOUND)
+        return AKMA_FAIL(err, AKMA_E_CONFIG, "no SIM: %s; `sim` in ue.yaml names its file",
+                         first.text);
+    return AKMA_FAIL(err, first.status, "%s", first.text);
+}
+
+akma_status akma_sim_suci(const akma_sim *sim, akma_buf *out, akma_error *err)
+{
+    akma_suci suci;
+    akma_status st = akma_suci_conceal(sim->crypto, &suci, &sim->supi, &sim->home, NULL);
+
+    if (st == AKMA_OK) {
+        akma_put_suci(out, &suci);
+        st = out->status;
+    }
+    if (st != AKMA_OK)
+        return AKMA_FAIL(err, st, "%s: cannot conceal the SUPI under homeNetworkPublicKey: %s",
+                         sim->path, akma_status_text(st));
+    return AKMA_OK;
+}
+
+static akma_status read_sqn(const akma_sim *sim, uint64_t *sqn, akma_error *err)
+{
+    akma_error why = {0};
+    json_t *object = NULL;
+    akma_status st = akma_state_read(&object, sim->sqn_path, &why);
+    const json_t *value = json_object_get(object, "sqn");
+
+    *sqn = (uint64_t)json_integer_value(value);
+    if (st == AKMA_OK && (!json_is_integer(value) || *sqn > AKMA_SQN_MAX))
+        st = akma_state_damaged(sim->sqn_path, &why);
+    akma_json_free(object);
+    return st == AKMA_OK || st == AKMA_E_NOT_FOUND ? AKMA_OK : AKMA_FAIL(err, st, "%s", why.text);
+}
+
+static akma_status explain_refusal(const akma_sim *sim, akma_status st, akma_error *err)
+{
+    switch (st) {
+    case AKMA_E_BAD_MAC:
+        return AKMA_FAIL(err, st,
+                         "the SIM refused the challenge: its MAC does not match; key, op and "
+                         "opType in %s must be those that the home network holds",
+                         sim->path);
+    case AKMA_E_FORBIDDEN:
+        return AKMA_FAIL(err, st,
+                         "the SIM refused the challenge: its AMF lacks the separation bit of 5G");
+    case AKMA_E_SYNC:
+        return AKMA_FAIL(err, st,
+                         "the SIM refused the challenge: its sequence number is not new, so it "
+                         "may be a replay");
+    default:
+        return AKMA_FAIL_PLAIN(err, st);
+    }
+}
+
+akma_status akma_sim_authenticate(const akma_sim *sim, akma_aka_vector *out,
+                                  uint8_t auts[AKMA_AUTS_LEN], const uint8_t rand[AKMA_RAND_LEN],
+                                  const uint8_t autn[AKMA_AUTN_LEN], akma_error *err)
+{
+    uint64_t sqn;
+    akma_status st = read_sqn(sim, &sqn, err);
+
+    *out = (akma_aka_vector){0};
+    if (st != AKMA_OK)
+        return st;
+    st = akma_aka_answer(sim->crypto, out, &sim->keys, &sqn, rand, autn);
+    if (st == AKMA_E_SYNC && akma_aka_auts(sim->crypto, auts, &sim->keys, sqn, rand) != AKMA_OK)
+        st = AKMA_E_CRYPTO;
+    if (st != AKMA_OK)
+        return explain_refusal(sim, st, err);
+
+    st = akma_state_replace(sim->sqn_path, json_pack("{sI}", "sqn", (json_int_t)sqn), err);
+    if (st != AKMA_OK)
+        OPENSSL_cleanse(out, sizeof *out);
+    return st;
+}
