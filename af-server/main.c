@@ -1,3 +1,4 @@
+/* akma-af's commands, and its entry point. */
 #include "af-server/module.h"
 #include "af-server/serve.h"
 

@@ -1,3 +1,4 @@
+/* The table of akma-af's features. */
 #include "af-server/e2e/e2e.h"
 #include "af-server/mec/module.h"
 #include "af-server/module.h"

@@ -1,3 +1,4 @@
+/* akma-hn's commands, and its entry point. */
 #include "home-network/lab/init.h"
 #include "home-network/module.h"
 #include "home-network/serve.h"

@@ -1,3 +1,4 @@
+/* The table of akma-hn's features. */
 #include "home-network/aanf/aanf.h"
 #include "home-network/ausf/ausf.h"
 #include "home-network/cosigner/cosigner.h"

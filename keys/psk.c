@@ -22,3 +22,9 @@ akma_psk_offer akma_psk_offer_fixed(akma_fixed_psk *psk)
 {
     return (akma_psk_offer){psk, get_fixed};
 }
+
+bool akma_status_blames_client(akma_status status)
+{
+    return status == AKMA_E_MALFORMED || status == AKMA_E_TOO_LONG || status == AKMA_E_NOT_FOUND ||
+           status == AKMA_E_EXPIRED || status == AKMA_E_FORBIDDEN;
+}

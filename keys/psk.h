@@ -55,6 +55,10 @@ struct akma_lookup {
     void *state; /* the source's own */
 };
 
+/* Whether a lookup's error says that the client has no key, and not that the source is in trouble.
+ */
+bool akma_status_blames_client(akma_status status);
+
 /* A source that cannot answer at once sets lookup->pending and returns. Later, on lookup->base,
  * it fills in credential or err and calls this. */
 static inline void akma_lookup_resume(akma_lookup *lookup)

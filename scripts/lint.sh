@@ -26,6 +26,12 @@ for program in home-network af-server ue-client; do
     only_includes $program 'core|support|keys|tls-profiles'
 done
 
+# No two files need each other. A source and its header count as one.
+git grep '^#include "' -- '*.c' '*.h' | sed -E 's/\.[ch]:#include "(.*)\.h".*/ \1/' | awk '
+    $1 != $2 && ($2, $1) in needs { print $1 " and " $2 " include each other"; failed = 1 }
+    { needs[$1, $2] }
+    END { exit failed }' >&2
+
 git ls-files -z '*.sh' .ci/run | xargs -0 shellcheck -x
 git ls-files -z '*.py' ':!test' |
     MYPYPATH='test' xargs -0 mypy --strict --scripts-are-modules --cache-dir "$build/mypy"

@@ -1,8 +1,10 @@
-/* The tree that config_tree.c builds and config.c reads. */
+/* The tree that config_load.c builds and config.c reads. */
 #ifndef AKMA_SUPPORT_CONFIG_TREE_H
 #define AKMA_SUPPORT_CONFIG_TREE_H
 
-#include "support/config.h"
+#include "core/bytes.h"
+
+typedef struct akma_config akma_config;
 
 typedef enum {
     AKMA_CONFIG_EMPTY,

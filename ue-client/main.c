@@ -1,3 +1,4 @@
+/* akma-ue's commands, and its entry point. */
 #include "ue-client/module.h"
 
 int main(int argc, char **argv)

@@ -1,3 +1,4 @@
+/* The table of akma-ue's features. */
 #include "ue-client/module.h"
 
 extern const akma_ue_module akma_ue_attach_module;

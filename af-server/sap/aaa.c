@@ -1,3 +1,4 @@
+/* Research: how the service answers the messages of SAP-AKA. */
 #include <openssl/crypto.h>
 
 #include "af-server/sap/sap.h"

@@ -1,3 +1,4 @@
+/* Research: the keys that SAP-AKA has agreed, as pre-shared keys. */
 #include <openssl/crypto.h>
 
 #include "af-server/sap/sap.h"

@@ -1,3 +1,4 @@
+/* Research: SAP-AKA's runs and users, in the store. */
 #include "af-server/sap/sap.h"
 #include "support/clock.h"
 

@@ -1,3 +1,4 @@
+/* The zero-knowledge proof about the co-signer's affine operation. */
 #include "core/twopos/proofs.h"
 
 typedef struct {

@@ -1,3 +1,4 @@
+/* The zero-knowledge proof about a discrete logarithm. */
 #include "core/twopos/proofs.h"
 
 static const BIGNUM *challenge(akma_calc *c, akma_bytes context, const EC_POINT *X,

@@ -1,3 +1,4 @@
+/* The zero-knowledge proof about an encrypted value. */
 #include "core/twopos/proofs.h"
 
 static const BIGNUM *challenge(akma_calc *c, akma_bytes context, const BIGNUM *C, const BIGNUM *S,

@@ -1,3 +1,4 @@
+/* The zero-knowledge proof about a modulus's factors. */
 #include "core/twopos/proofs.h"
 
 /* The width of the mask for nu·p, under moduli of n bits. */

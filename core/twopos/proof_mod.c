@@ -1,3 +1,4 @@
+/* The zero-knowledge proof about a Paillier modulus. */
 #include "core/twopos/proofs.h"
 
 /* The bits of f: u = (-1)^NEGATED · w^TWISTED · y. */

@@ -1,3 +1,4 @@
+/* The zero-knowledge proof about the ring-Pedersen parameters. */
 #include "core/twopos/proofs.h"
 
 static const BIGNUM *challenge(akma_calc *c, akma_bytes context, const akma_pedersen *key,

@@ -106,7 +106,8 @@ static akma_status give_plain(akma_hn_call *call, const char *a_kid, disclosure 
 static akma_status give_concealed(akma_hn_call *call, const akma_a_kid *id, bool anonymous)
 {
     akma_pe_grant grant = {0};
-    akma_status st = akma_pe_resolve(call->hn, &grant, id, &call->af_id, &call->err);
+    akma_status st =
+        akma_pe_resolve(call->hn, akma_aanf_find, &grant, id, &call->af_id, &call->err);
     if (st == AKMA_OK)
         st = put_key(call, &grant.k_af, grant.expiry);
     if (st == AKMA_OK && !anonymous && grant.h_id[0] != '\0')

@@ -5,7 +5,6 @@
 
 #include <openssl/crypto.h>
 
-#include "home-network/aanf/aanf.h"
 #include "home-network/module.h"
 #include "home-network/pe/keys.h"
 #include "support/clock.h"
@@ -82,8 +81,8 @@ static akma_status open_id(const akma_hn *hn, akma_pe_message *message, akma_key
                      akma_status_text(st));
 }
 
-akma_status akma_pe_resolve(const akma_hn *hn, akma_pe_grant *grant, const akma_a_kid *id,
-                            const akma_af_id *af_id, akma_error *err)
+akma_status akma_pe_resolve(const akma_hn *hn, akma_context_finder *find, akma_pe_grant *grant,
+                            const akma_a_kid *id, const akma_af_id *af_id, akma_error *err)
 {
     const opener *self = akma_hn_state(hn, &akma_pe_module);
     akma_pe_message message = {0};
@@ -94,7 +93,7 @@ akma_status akma_pe_resolve(const akma_hn *hn, akma_pe_grant *grant, const akma_
 
     akma_status st = open_id(hn, &message, &k_sh, id, af_id, err);
     if (st == AKMA_OK)
-        st = akma_aanf_find(hn, &context, message.a_kid, err);
+        st = find(hn, &context, message.a_kid, err);
     if (st == AKMA_OK)
         st = akma_derive_k_af(hn->provider, &grant->k_af, &context.k_akma, af_id);
     if (st == AKMA_OK)

@@ -1,3 +1,4 @@
+/* Research: the home network's steps of PPSE-AKA. */
 #include <stdio.h>
 
 #include <openssl/crypto.h>

@@ -1,3 +1,4 @@
+/* Research: the serving network's steps of PPSE-AKA. */
 #include <openssl/crypto.h>
 
 #include "core/ppse/serving.h"

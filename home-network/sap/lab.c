@@ -1,3 +1,4 @@
+/* Research: the keys and settings of SAP-AKA in a new lab. */
 #include <openssl/evp.h>
 
 #include "home-network/sap/sap.h"

@@ -1,3 +1,4 @@
+/* Research: the SMF's steps of SAP-AKA. */
 #include <stdio.h>
 
 #include <openssl/crypto.h>

@@ -4,8 +4,6 @@
 
 #include "home-network/udm/record.h"
 
-#define AKMA_SUBSCRIBERS_MAX 10000000
-
 typedef struct {
     const char *path;
     const akma_crypto *crypto;

@@ -8,8 +8,6 @@
 
 #include <openssl/crypto.h>
 
-#include "home-network/udm/file.h"
-
 #define REFUSE(err, ...) AKMA_FAIL((err), AKMA_E_MALFORMED, __VA_ARGS__)
 #define AS_TEXT "format the column as text and enter it again"
 

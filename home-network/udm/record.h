@@ -4,6 +4,7 @@
 
 #include "home-network/udm/udm.h"
 
+#define AKMA_SUBSCRIBERS_MAX 10000000
 #define AKMA_DEFAULT_AMF 0x8000
 
 typedef enum {

@@ -19,12 +19,6 @@ struct akma_af {
     akma_psk_source source;
 };
 
-bool akma_status_blames_client(akma_status status)
-{
-    return status == AKMA_E_MALFORMED || status == AKMA_E_TOO_LONG || status == AKMA_E_NOT_FOUND ||
-           status == AKMA_E_EXPIRED || status == AKMA_E_FORBIDDEN;
-}
-
 bool akma_af_accepts(const akma_af *af, akma_mode mode)
 {
     return (af->modes & AKMA_MODE_BIT(mode)) != 0;

@@ -4,6 +4,7 @@
 #define AKMA_KEYS_AF_AF_H
 
 #include "core/crypto.h"
+#include "keys/af/stats.h"
 #include "keys/psk.h"
 #include "support/config.h"
 
@@ -22,14 +23,6 @@ typedef struct {
     bool require_akma;
     bool tls12; /* Profile 2 on TLS 1.2 too */
 } akma_af_settings;
-
-typedef struct {
-    uint64_t hits;
-    uint64_t fetches;  /* requests for a key, however many connections waited for each */
-    uint64_t failures; /* fetches that brought no key */
-    uint64_t shed;     /* refused without asking: known bad, over the cap, or the AAnF is down */
-    uint64_t entries;
-} akma_af_stats;
 
 /* Reads every file that it will need, and touches no network. crypto must outlive the result, and
  * root need not. */
@@ -57,9 +50,6 @@ AKMA_MUST_CHECK akma_status akma_af_reload(akma_af *af, akma_error *err);
  * akma_background_start_thread, it calls wake on that thread. Such a wake must be brief and leave
  * the lookup alone, whose answer akma_af_cancel then brings in. */
 void akma_af_find(akma_af *af, akma_lookup *lookup, akma_ua_id ua_id);
-
-/* Whether a status from akma_af_find is of the first kind above. */
-bool akma_status_blames_client(akma_status status);
 
 /* Ends a lookup's wait, if it is pending, and no wake follows. Call it on the lookup's own loop. */
 void akma_af_cancel(akma_af *af, akma_lookup *lookup);

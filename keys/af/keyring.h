@@ -4,7 +4,8 @@
 #define AKMA_KEYS_AF_KEYRING_H
 
 #include "keys/af/aanf/client.h"
-#include "keys/af/af.h"
+#include "keys/af/stats.h"
+#include "keys/psk.h"
 
 typedef struct akma_keyring akma_keyring;
 

@@ -1,8 +1,21 @@
-/* The two files behind keys/ue/ue.h. */
+/* The device's two stored secrets: its AKMA context and K_UE. */
 #ifndef AKMA_KEYS_UE_CONTEXT_H
 #define AKMA_KEYS_UE_CONTEXT_H
 
-#include "keys/ue/ue.h"
+#include "core/crypto.h"
+#include "core/identity.h"
+
+/* What a primary authentication leaves behind (TS 33.535 6.1). Wipe it with OPENSSL_cleanse. */
+typedef struct {
+    akma_supi supi;
+    char a_kid[AKMA_A_KID_SIZE];
+    akma_key k_akma;
+    akma_key k_ausf;
+    char snn[AKMA_SNN_SIZE];
+    char method[32];
+    int64_t attached; /* as akma_now */
+    int64_t expiry;   /* or 0 if the network named none */
+} akma_ue_context;
 
 /* The readers fail as akma_state_read does, and their output is then all zero. */
 AKMA_MUST_CHECK akma_status akma_context_read(akma_ue_context *context, const char *folder,

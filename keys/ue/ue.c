@@ -5,7 +5,6 @@
 #include <openssl/crypto.h>
 
 #include "keys/pe.h"
-#include "keys/ue/context.h"
 #include "support/clock.h"
 #include "support/file.h"
 

@@ -6,6 +6,7 @@
 
 #include "keys/provider.h"
 #include "keys/psk.h"
+#include "keys/ue/context.h"
 #include "support/config.h"
 
 typedef struct akma_ue akma_ue;
@@ -34,18 +35,6 @@ const akma_crypto *akma_ue_crypto(const akma_ue *ue);
 /* Whether `afs` or `default_af` has this name, in any letter case and with or without a trailing
  * dot. */
 bool akma_ue_lists(const akma_ue *ue, const char *name);
-
-/* What a primary authentication leaves behind (TS 33.535 6.1). Wipe it with OPENSSL_cleanse. */
-typedef struct {
-    akma_supi supi;
-    char a_kid[AKMA_A_KID_SIZE];
-    akma_key k_akma;
-    akma_key k_ausf;
-    char snn[AKMA_SNN_SIZE];
-    char method[32];
-    int64_t attached; /* as akma_now */
-    int64_t expiry;   /* or 0 if the network named none */
-} akma_ue_context;
 
 bool akma_ue_has_expired(const akma_ue_context *context);
 

@@ -1,3 +1,4 @@
+/* The PE-AKMA KEM, as OpenSSL's operation. */
 #include "provider/pe/pe.h"
 
 /* The caller's EVP_PKEY_CTX keeps the key alive. */

@@ -1,3 +1,4 @@
+/* PE-AKMA keys, as OpenSSL's key type. */
 #include <openssl/core_names.h>
 #include <openssl/params.h>
 

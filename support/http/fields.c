@@ -109,19 +109,6 @@ akma_header *akma_fields_finish(akma_fields *fields)
     return list;
 }
 
-void akma_headers_free(akma_header *headers)
-{
-    const akma_header *last = headers;
-
-    if (headers != NULL && headers->name != NULL) {
-        while (last[1].name != NULL)
-            last++;
-        OPENSSL_clear_free((char *)headers->name,
-                           (size_t)(last->value - headers->name) + strlen(last->value));
-    }
-    OPENSSL_free(headers);
-}
-
 bool akma_headers_length(const akma_header *headers, int64_t *length)
 {
     const char *text = akma_header_find(headers, "content-length");

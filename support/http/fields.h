@@ -24,7 +24,6 @@ bool akma_fields_next(const akma_fields *fields, size_t *at, akma_header *header
 /* Empties fields into a list for akma_headers_free. NULL if any addition failed. */
 akma_header *akma_fields_finish(akma_fields *fields);
 void akma_fields_free(akma_fields *fields);
-void akma_headers_free(akma_header *headers);
 
 /* Appends the fields as lines of HTTP/1.1. */
 void akma_put_fields(akma_buf *buf, const akma_fields *fields);

@@ -3,7 +3,7 @@
 #include <strings.h>
 
 #include "core/codec.h"
-#include "support/http/fields.h"
+#include <openssl/crypto.h>
 
 static const akma_header *find(const akma_header *from, const char *name)
 {
@@ -101,6 +101,19 @@ void akma_put_percent(akma_buf *buf, akma_bytes text)
         else
             akma_put_format(buf, "%%%02X", text.data[i]);
     }
+}
+
+void akma_headers_free(akma_header *headers)
+{
+    const akma_header *last = headers;
+
+    if (headers != NULL && headers->name != NULL) {
+        while (last[1].name != NULL)
+            last++;
+        OPENSSL_clear_free((char *)headers->name,
+                           (size_t)(last->value - headers->name) + strlen(last->value));
+    }
+    OPENSSL_free(headers);
 }
 
 void akma_response_free(akma_response *response)

@@ -63,4 +63,7 @@ typedef struct {
 /* Wipes and frees the content. The response is then as new. */
 void akma_response_free(akma_response *response);
 
+/* For a list that was received. */
+void akma_headers_free(akma_header *headers);
+
 #endif

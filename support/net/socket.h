@@ -7,7 +7,7 @@
 #include <sys/time.h>
 
 #include "support/net/address.h"
-#include "support/net/stream.h"
+#include "support/net/io.h"
 
 /* With AKMA_IO_ERROR, errno says why. */
 akma_io akma_socket_read(int fd, void *out, size_t size, size_t *len);

@@ -3,6 +3,7 @@
 #ifndef AKMA_SUPPORT_NET_STREAM_H
 #define AKMA_SUPPORT_NET_STREAM_H
 
+#include "support/net/io.h"
 #include "support/net/remote.h"
 
 #define AKMA_HANDSHAKE_MS 10000
@@ -16,15 +17,6 @@ typedef enum {
     AKMA_HTTP2, /* "h2" */
     AKMA_HTTP_ANY
 } akma_http_version;
-
-typedef enum {
-    AKMA_IO_OK,
-    AKMA_IO_WANT_READ,  /* repeat the call when the socket is readable */
-    AKMA_IO_WANT_WRITE, /* ...or writable */
-    AKMA_IO_PAUSED,     /* handshake only: ...or after akma_stream_wake */
-    AKMA_IO_CLOSED,     /* the peer ended the stream */
-    AKMA_IO_ERROR       /* err says why */
-} akma_io;
 
 typedef struct akma_stream akma_stream;
 

@@ -1,6 +1,7 @@
 #include "support/store/batch.h"
 
 #include "support/store/engine.h"
+#include "support/store/store.h"
 
 akma_status akma_batch_add(akma_batch *batch, const akma_row *row, akma_error *err)
 {

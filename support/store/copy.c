@@ -7,6 +7,7 @@
 
 #include "support/store/batch.h"
 #include "support/store/engine.h"
+#include "support/store/store.h"
 
 typedef struct {
     akma_store *from;

@@ -4,12 +4,14 @@
 
 #include <pthread.h>
 
-#include "support/store/store.h"
+#include "core/crypto.h"
+#include "support/store/sql.h"
 
 /* No call on a pooled connection waits longer. */
 #define AKMA_STORE_TIMEOUT_MS 5000
 
 typedef struct akma_engine akma_engine;
+typedef struct akma_store akma_store;
 
 typedef struct {
     char *text;
@@ -80,8 +82,5 @@ AKMA_MUST_CHECK akma_status akma_store_prepare_catalog(akma_store *held, akma_er
 AKMA_MUST_CHECK akma_status akma_store_unseal_step(const akma_store *store, akma_buf *script,
                                                    const char *name, akma_bytes sealed,
                                                    akma_error *err);
-
-/* Copies row, so that it outlives the engine's memory. */
-AKMA_MUST_CHECK akma_status akma_row_copy(akma_row *copy, const akma_row *row);
 
 #endif

@@ -6,6 +6,7 @@
 #include "core/codec.h"
 #include "support/file.h"
 #include "support/store/engine.h"
+#include "support/store/store.h"
 
 #define KEY_FILE_VERSION 1
 

@@ -3,6 +3,7 @@
 #include <openssl/crypto.h>
 
 #include "support/store/engine.h"
+#include "support/store/store.h"
 
 #define SALT_LEN 16
 

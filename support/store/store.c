@@ -6,6 +6,7 @@
 
 #include "support/clock.h"
 #include "support/store/engine.h"
+#include "support/store/store.h"
 
 bool akma_store_url_is_postgres(const char *url)
 {

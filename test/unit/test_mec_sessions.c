@@ -2,6 +2,7 @@
 #include "test/unit/check.h"
 
 #include "tls-profiles/mec/records.h"
+#include "tls-profiles/mec/sessions.h"
 
 enum {
     EDGES = 3,

@@ -4,7 +4,6 @@
 
 #include "keys/ue/attach.h"
 #include "keys/ue/exchange.h"
-#include "tls-profiles/device/channel.h"
 #include "tls-profiles/profile1/client.h"
 
 enum {

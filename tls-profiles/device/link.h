@@ -3,37 +3,8 @@
 #ifndef AKMA_TLS_PROFILES_DEVICE_LINK_H
 #define AKMA_TLS_PROFILES_DEVICE_LINK_H
 
-#include "keys/ue/device.h"
-#include "support/http/message.h"
 #include "support/json.h"
-#include "support/net/address.h"
-#include "tls-profiles/profile2/tls.h"
-
-typedef enum {
-    AKMA_LINK_CERTIFICATE, /* the service's alone: the device shows nothing */
-    AKMA_LINK_PROFILE_1,
-    AKMA_LINK_PROFILE_2,
-    AKMA_LINK_OFFER /* a PSK of the caller's */
-} akma_link_kind;
-
-/* What the pointers name must outlive the link. */
-typedef struct {
-    akma_url url;
-    akma_address connect; /* where to connect; an empty host means the URL's */
-    const char *library;  /* as in akma_endpoint_settings */
-    bool tls12;           /* TLS 1.2 in place of 1.3 */
-    int timeout_ms;       /* for each wait; 0 is 10 s */
-    akma_link_kind kind;
-    akma_mode mode;              /* Profiles 1 and 2 */
-    const char *user_id;         /* or NULL */
-    const akma_psk_offer *offer; /* AKMA_LINK_OFFER */
-    akma_endpoint *endpoint;     /* or NULL for one of the link's own */
-} akma_link_settings;
-
-/* An endpoint for links with this library and version to share: making one reads the trusted
- * certificates, which takes longer than a PSK handshake. */
-AKMA_MUST_CHECK akma_status akma_link_endpoint(akma_endpoint **endpoint, const akma_device *device,
-                                               const akma_link_settings *link, akma_error *err);
+#include "tls-profiles/device/channel.h"
 
 typedef struct akma_link akma_link;
 

@@ -1,3 +1,4 @@
+/* The functions of akma/tls.h. */
 #include <akma/tls.h>
 
 #include "tls-profiles/dropin/hooks.h"

@@ -1,3 +1,4 @@
+/* Starts the drop-in, when the provider asks for it. */
 #include <akma/tls.h>
 #include <dlfcn.h>
 #include <stdatomic.h>

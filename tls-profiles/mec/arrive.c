@@ -2,6 +2,7 @@
  * drives it, so that the device hears why it failed; the sweeper picks up what is left over. */
 #include "support/clock.h"
 #include "support/log.h"
+#include "tls-profiles/mec/edge.h"
 #include "tls-profiles/mec/task.h"
 
 static void give_up(akma_task *task, const akma_error *err)

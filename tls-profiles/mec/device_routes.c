@@ -3,6 +3,7 @@
 
 #include "core/codec.h"
 #include "support/clock.h"
+#include "tls-profiles/mec/edge.h"
 #include "tls-profiles/mec/task.h"
 
 static const char *main_server(const akma_edge *edge)

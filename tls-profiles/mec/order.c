@@ -2,6 +2,7 @@
  * a long poll, and then moves just as if it had decided to. */
 #include <openssl/crypto.h>
 
+#include "tls-profiles/mec/edge.h"
 #include "tls-profiles/mec/task.h"
 
 /* An empty line this often tells the device that its edge is still there. */

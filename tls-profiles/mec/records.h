@@ -5,9 +5,10 @@
 
 #include <pthread.h>
 
-#include "tls-profiles/mec/sessions.h"
+#include "tls-profiles/mec/phase.h"
 
 typedef struct akma_record akma_record;
+typedef struct akma_sessions akma_sessions;
 
 typedef struct {
     akma_token value;    /* first, as the tree's key */

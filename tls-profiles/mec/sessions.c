@@ -5,6 +5,29 @@
 
 #include "tls-profiles/mec/records.h"
 
+akma_sessions *akma_sessions_new(const akma_crypto *crypto, const char *name, size_t capacity,
+                                 int64_t freeze_seconds)
+{
+    akma_sessions *table = OPENSSL_malloc(sizeof *table);
+    if (table != NULL)
+        *table = (akma_sessions){.crypto = crypto,
+                                 .name = name,
+                                 .capacity = capacity,
+                                 .freeze_seconds = freeze_seconds,
+                                 .lock = PTHREAD_MUTEX_INITIALIZER};
+    return table;
+}
+
+void akma_sessions_free(akma_sessions *table)
+{
+    if (table == NULL)
+        return;
+    while (table->first != NULL)
+        akma_record_remove(table, &table->first);
+    pthread_mutex_destroy(&table->lock);
+    OPENSSL_free(table);
+}
+
 static akma_status unlock(akma_sessions *table, akma_status st)
 {
     pthread_mutex_unlock(&table->lock);

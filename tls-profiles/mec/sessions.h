@@ -13,19 +13,7 @@
 #ifndef AKMA_TLS_PROFILES_MEC_SESSIONS_H
 #define AKMA_TLS_PROFILES_MEC_SESSIONS_H
 
-#include "core/mec/schedule.h"
-
-/* How many handles a device may use in a row without its edge hearing of any. */
-#define AKMA_HANDLE_WINDOW 16
-
-typedef enum {
-    AKMA_PHASE_GONE,
-    AKMA_PHASE_LOADING,
-    AKMA_PHASE_STAGED,
-    AKMA_PHASE_STOPPED,
-    AKMA_PHASE_LIVE,
-    AKMA_PHASE_FROZEN
-} akma_phase;
+#include "tls-profiles/mec/phase.h"
 
 typedef struct akma_sessions akma_sessions;
 
@@ -111,17 +99,6 @@ void akma_sessions_sweep(akma_sessions *table, int64_t now,
 size_t akma_sessions_live(akma_sessions *table);
 
 /* An operator's orders */
-
-typedef struct {
-    akma_way way;
-    char target[AKMA_FQDN_SIZE];
-} akma_order;
-
-/* wake runs under the table's lock, on the thread that gave the order. */
-typedef struct {
-    void (*wake)(void *arg);
-    void *arg;
-} akma_waiter;
 
 /* Leaves the order with each of the user's live sessions, and returns how many there are. */
 size_t akma_sessions_order(akma_sessions *table, const char *user, const akma_order *order);

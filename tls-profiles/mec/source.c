@@ -4,6 +4,7 @@
 #include <sys/socket.h>
 
 #include "support/clock.h"
+#include "tls-profiles/mec/edge.h"
 #include "tls-profiles/mec/task.h"
 #include "tls-profiles/profile2/tls.h"
 

@@ -2,9 +2,13 @@
 #ifndef AKMA_TLS_PROFILES_MEC_TASK_H
 #define AKMA_TLS_PROFILES_MEC_TASK_H
 
-#include "tls-profiles/mec/edge.h"
+#include "keys/psk.h"
+#include "tls-profiles/mec/app.h"
+#include "tls-profiles/mec/peers.h"
 #include "tls-profiles/mec/sessions.h"
 #include "tls-profiles/mec/wire.h"
+
+typedef struct akma_edge akma_edge;
 
 struct akma_edge {
     char name[AKMA_FQDN_SIZE];

@@ -2,6 +2,7 @@
 #include <openssl/crypto.h>
 
 #include "tls-profiles/mec/records.h"
+#include "tls-profiles/mec/sessions.h"
 
 /* An expired record stays this long, without its keys, so that a refusal can give the reason. */
 #define LINGER_SECONDS 60

@@ -1,3 +1,4 @@
+/* The endpoints of tls.h: loads a TLS library's binding, and makes connections with it. */
 #include <dlfcn.h>
 #include <openssl/crypto.h>
 #include <pthread.h>

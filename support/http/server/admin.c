@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "support/clock.h"
-#include "support/http/server/runtime.h"
+#include "support/http/server/parts.h"
 #include "support/log.h"
 
 /* Apart from max_connections, so that a full server can still be watched. */

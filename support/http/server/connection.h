@@ -7,7 +7,7 @@
 #include <netinet/in.h>
 
 #include "support/http/fields.h"
-#include "support/http/server/runtime.h"
+#include "support/http/server/parts.h"
 #include "support/net/link.h"
 
 #define AKMA_HEAD_MS 10000

@@ -1,5 +1,5 @@
 /* A server's start, its signals and its stop. */
-#include "support/http/server/runtime.h"
+#include "support/http/server/parts.h"
 
 #include <event2/thread.h>
 #include <signal.h>

@@ -1,4 +1,4 @@
-#include "support/store/engine.h"
+#include "support/store/sql.h"
 
 const char *akma_row_text(const akma_row *row, size_t column)
 {

@@ -1,8 +1,10 @@
-#include "support/config_tree.h"
+/* Parses a YAML file into the tree of config_tree.h. */
 
 #include <openssl/crypto.h>
 #include <yaml.h>
 
+#include "support/config.h"
+#include "support/config_tree.h"
 #include "support/file.h"
 
 /* MAX_KEYS bounds the search for a repeated key. */

@@ -1,7 +1,7 @@
 /* The parts of a running server. The thread in akma_server_run accepts connections and takes
  * signals; each connection then lives on one worker. */
-#ifndef AKMA_SUPPORT_HTTP_SERVER_RUNTIME_H
-#define AKMA_SUPPORT_HTTP_SERVER_RUNTIME_H
+#ifndef AKMA_SUPPORT_HTTP_SERVER_PARTS_H
+#define AKMA_SUPPORT_HTTP_SERVER_PARTS_H
 
 #include <pthread.h>
 #include <sys/queue.h>
