@@ -1,6 +1,6 @@
 #!/bin/bash
 # Runs the research protocols PPSE-AKA and SAP-AKA through to /whoami, and measures them beside
-# the standard methods. See docs/research.md.
+# the standard methods. See docs/background/research.md.
 # shellcheck source=examples/lib.sh
 . "$(dirname "$0")/lib.sh"
 export LC_ALL=C

@@ -1,5 +1,6 @@
-/* The messages of edge access and handover; docs/mec-protocol.md gives their octets. A parser takes
- * the whole of its input or gives AKMA_E_MALFORMED, and its output is then all zero. */
+/* The messages of edge access and handover; docs/reference/mec-protocol.md gives their octets. A
+ * parser takes the whole of its input or gives AKMA_E_MALFORMED, and its output is then all zero.
+ */
 #ifndef AKMA_CORE_MEC_MESSAGE_H
 #define AKMA_CORE_MEC_MESSAGE_H
 

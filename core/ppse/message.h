@@ -1,5 +1,6 @@
 /* Research: the messages of PPSE-AKA (Parne et al., "PPSE: Privacy Preservation and Security
- * Efficient AKA Protocol for 5G Communication Networks"). docs/research.md lists our departures.
+ * Efficient AKA Protocol for 5G Communication Networks"). docs/background/research.md lists our
+ * departures.
  *
  * Every field has a fixed size, so each struct is its own wire format. Times are milliseconds
  * since 1970, big-endian. */

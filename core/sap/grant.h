@@ -1,5 +1,5 @@
 /* Research: the SMF's word to a service that whoever knows a secret has a GPSI. The SAP-AKA paper
- * has no such proof; see docs/research.md.
+ * has no such proof; see docs/background/research.md.
  *
  *     GPSI and SPID, each after its length in one octet || SID || SHA-256(secret) ||
  *     expiry (8 octets) || Ed25519 signature over "SAP-AKA grant" and all of that */

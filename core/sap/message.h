@@ -1,6 +1,6 @@
 /* Research: what the roles of SAP-AKA share (Edris et al., "Formal Verification of Secondary
- * Authentication Protocol for 5G Secondary Authentication"). docs/research.md has the formats and
- * our departures.
+ * Authentication Protocol for 5G Secondary Authentication"). docs/background/research.md has the
+ * formats and our departures.
  *
  *     UE  --1->  SMF  --2->  UE         service and grant, under K_AMF
  *     UE  --3->  AAA                    the grant and a secret, sealed to the service's key

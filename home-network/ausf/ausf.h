@@ -1,4 +1,4 @@
-/* The lab AUSF: primary authentication as docs/attach.md describes it. */
+/* The lab AUSF: primary authentication as docs/reference/attach.md describes it. */
 #ifndef AKMA_HOME_NETWORK_AUSF_AUSF_H
 #define AKMA_HOME_NETWORK_AUSF_AUSF_H
 

@@ -1,4 +1,4 @@
-/* Methods of primary authentication, as docs/attach.md carries them. */
+/* Methods of primary authentication, as docs/reference/attach.md carries them. */
 #ifndef AKMA_HOME_NETWORK_AUSF_METHOD_H
 #define AKMA_HOME_NETWORK_AUSF_METHOD_H
 

@@ -31,8 +31,9 @@ extern const akma_attach_method akma_attach_eap_aka_prime;
 AKMA_MUST_CHECK akma_status akma_attach_suci(const akma_attach *attach, akma_buf *out,
                                              akma_error *err);
 
-/* For methods: the two messages of docs/attach.md. Each releases body and replaces attach->reply.
- * The first adds authType and servingNetworkName to body, and the second the last authCtxId. */
+/* For methods: the two messages of docs/reference/attach.md. Each releases body and replaces
+ * attach->reply. The first adds authType and servingNetworkName to body, and the second the last
+ * authCtxId. */
 AKMA_MUST_CHECK akma_status akma_attach_start(akma_attach *attach, const char *auth_type,
                                               json_t *body, akma_error *err);
 AKMA_MUST_CHECK akma_status akma_attach_confirm(akma_attach *attach, json_t *body, akma_error *err);

@@ -1,1 +1,1 @@
-"""The interop matrix, and the conformance checks for anyone's AF: see docs/interop.md."""
+"""The interop matrix, and the conformance checks for anyone's AF: see docs/background/interop.md."""

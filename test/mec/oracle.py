@@ -1,4 +1,4 @@
-"""A second implementation of the device and of a peer, from docs/mec-protocol.md, on Python's
+"""A second implementation of the device and of a peer, from docs/reference/mec-protocol.md, on Python's
 libraries and `openssl s_client`."""
 
 import base64

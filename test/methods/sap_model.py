@@ -1,4 +1,4 @@
-"""A SAP-AKA device, written from docs/research.md and sharing no code with ours."""
+"""A SAP-AKA device, written from docs/background/research.md and sharing no code with ours."""
 
 import hashlib
 import hmac
