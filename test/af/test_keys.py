@@ -75,10 +75,8 @@ def test_an_expired_a_kid_is_refused_however_long_the_cache_time(lab):
     lab.hn.stop()
     lab.start_hn({"aanf.key_seconds": 4})
     af = start_af(lab)
-    lab.attach()
-    key = lab.key()
-    assert by_psk(af, key) == 200
-    time.sleep(4)
+    key = wait_until(lambda: lab.attach() and by_psk(af, fresh := lab.key()) == 200 and fresh)
+    wait_until(lambda: by_psk(af, key) != 200)
     assert_no_key(lab, af, key)
 
 
