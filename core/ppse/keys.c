@@ -125,21 +125,11 @@ akma_status akma_ppse_derive_run(const akma_crypto *crypto, akma_ppse_run *run,
     f.key = AKMA_ARRAY(s.dk);
     derive_request(&f, &run->request, &s, simcode, lai);
     derive_vector(&f, run, &s);
-    if (f.status == AKMA_OK)
-        f.status = akma_ppse_next_simcode(crypto, run->next_simcode, subscriber->k, simcode);
+    f.key = AKMA_BYTES(subscriber->k, BLOCK);
+    DERIVE(&f, run->next_simcode, akma_text("Simcode"), AKMA_BYTES(simcode, AKMA_PPSE_TAG_LEN));
     if (f.status != AKMA_OK)
         OPENSSL_cleanse(run, sizeof *run);
     OPENSSL_cleanse(&s, sizeof s);
-    return f.status;
-}
-
-akma_status akma_ppse_next_simcode(const akma_crypto *crypto, uint8_t next[AKMA_PPSE_TAG_LEN],
-                                   const uint8_t *k, const uint8_t simcode[AKMA_PPSE_TAG_LEN])
-{
-    prf f = {crypto, AKMA_BYTES(k, BLOCK), AKMA_OK};
-
-    derive_parts(&f, next, AKMA_PPSE_TAG_LEN,
-                 AKMA_PARTS(akma_text("Simcode"), AKMA_BYTES(simcode, AKMA_PPSE_TAG_LEN)));
     return f.status;
 }
 

@@ -16,6 +16,8 @@ typedef struct {
     akma_ppse_request request;
     akma_ppse_vector vector;
     akma_key k_ausf;
+    /* Depends on K and the Simcode alone. However messages are lost, delayed or reordered, both
+     * sides therefore agree on it. */
     uint8_t next_simcode[AKMA_PPSE_TAG_LEN];
 } akma_ppse_run;
 
@@ -38,14 +40,7 @@ AKMA_MUST_CHECK akma_status akma_ppse_derive_run(const akma_crypto *crypto, akma
                                                  const uint8_t simcode[AKMA_PPSE_TAG_LEN],
                                                  const uint8_t lai[AKMA_PPSE_LAI_LEN]);
 
-/* The successor depends on K and the Simcode alone. However messages are lost, delayed or
- * reordered, both sides therefore agree on it. */
-AKMA_MUST_CHECK akma_status akma_ppse_next_simcode(const akma_crypto *crypto,
-                                                   uint8_t next[AKMA_PPSE_TAG_LEN],
-                                                   const uint8_t *k,
-                                                   const uint8_t simcode[AKMA_PPSE_TAG_LEN]);
-
-/* The same for phase 2. With a NULL handle, gives the first. */
+/* A handle's successor, for phase 2. With a NULL handle, gives the first. */
 AKMA_MUST_CHECK akma_status akma_ppse_next_handle(const akma_crypto *crypto,
                                                   uint8_t next[AKMA_PPSE_BLOCK_LEN],
                                                   const akma_ppse_delegation *delegation,
