@@ -84,10 +84,11 @@ static bool read_way(akma_reader *in, akma_way *way, akma_way first, akma_way la
     return true;
 }
 
-static bool read_version(akma_reader *in)
+static bool read_mark(akma_reader *in, uint8_t mark)
 {
-    uint8_t version = 0;
-    return akma_read_u8(in, &version) && version == VERSION;
+    uint8_t found = 0;
+
+    return akma_read_u8(in, &found) && found == mark;
 }
 
 static akma_status finish(bool parsed, const akma_reader *in, void *out, size_t size)
@@ -108,7 +109,7 @@ void akma_put_pass(akma_buf *buf, const akma_pass *pass)
 
 static bool read_pass(akma_reader *in, akma_pass *pass)
 {
-    return read_version(in) && akma_read_copy(in, &pass->handle, sizeof pass->handle) &&
+    return read_mark(in, VERSION) && akma_read_copy(in, &pass->handle, sizeof pass->handle) &&
            akma_read_copy(in, pass->mac, sizeof pass->mac) && read_fqdn(in, pass->source);
 }
 
@@ -142,12 +143,6 @@ static bool read_base64(akma_reader *in, void *out, size_t len)
     return ok;
 }
 
-static bool read_mark(akma_reader *in, uint8_t mark)
-{
-    uint8_t found = 0;
-    return akma_read_u8(in, &found) && found == mark;
-}
-
 akma_status akma_mec_identity_parse(akma_pass *pass, akma_bytes identity)
 {
     *pass = (akma_pass){0};
@@ -175,7 +170,7 @@ akma_status akma_access_parse(akma_access *access, akma_bytes in)
 {
     akma_reader reader = akma_reader_of(in);
     *access = (akma_access){0};
-    bool ok = read_version(&reader) && read_user(&reader, access->user) &&
+    bool ok = read_mark(&reader, VERSION) && read_user(&reader, access->user) &&
               akma_read_copy(&reader, &access->key_id, sizeof access->key_id) &&
               akma_read_copy(&reader, &access->nonce, sizeof access->nonce) &&
               read_fqdn(&reader, access->edge);
@@ -204,16 +199,17 @@ akma_status akma_grant_parse(akma_grant *grant, akma_bytes in)
     akma_reader reader = akma_reader_of(in);
     uint64_t expiry = 0;
     *grant = (akma_grant){0};
-    bool ok =
-        read_version(&reader) && read_way(&reader, &grant->way, AKMA_WAY_ENTER, AKMA_WAY_PULL) &&
-        akma_read_copy(&reader, &grant->session, sizeof grant->session) &&
-        read_count(&reader, &grant->epoch) && read_count(&reader, &grant->seq) &&
-        read_count(&reader, &expiry) && akma_read_copy(&reader, &grant->key, sizeof grant->key) &&
-        akma_read_copy(&reader, &grant->nonce, sizeof grant->nonce) &&
-        read_user(&reader, grant->user) &&
-        read_text(&reader, grant->device, sizeof grant->device) &&
-        read_text(&reader, grant->profile, sizeof grant->profile) &&
-        (grant->way == AKMA_WAY_ENTER || read_pass(&reader, &grant->pass));
+    bool ok = read_mark(&reader, VERSION) &&
+              read_way(&reader, &grant->way, AKMA_WAY_ENTER, AKMA_WAY_PULL) &&
+              akma_read_copy(&reader, &grant->session, sizeof grant->session) &&
+              read_count(&reader, &grant->epoch) && read_count(&reader, &grant->seq) &&
+              read_count(&reader, &expiry) &&
+              akma_read_copy(&reader, &grant->key, sizeof grant->key) &&
+              akma_read_copy(&reader, &grant->nonce, sizeof grant->nonce) &&
+              read_user(&reader, grant->user) &&
+              read_text(&reader, grant->device, sizeof grant->device) &&
+              read_text(&reader, grant->profile, sizeof grant->profile) &&
+              (grant->way == AKMA_WAY_ENTER || read_pass(&reader, &grant->pass));
     grant->expiry = (int64_t)expiry;
     return finish(ok, &reader, grant, sizeof *grant);
 }
@@ -270,7 +266,7 @@ void akma_put_transfer(akma_buf *buf, const akma_transfer *transfer)
 akma_status akma_transfer_parse(akma_transfer *transfer, akma_bytes in)
 {
     akma_reader reader = akma_reader_of(in);
-    bool ok = read_version(&reader) &&
+    bool ok = read_mark(&reader, VERSION) &&
               akma_read_copy(&reader, &transfer->session, sizeof transfer->session) &&
               read_count(&reader, &transfer->epoch) && akma_read_vec32(&reader, &transfer->state) &&
               transfer->state.len <= AKMA_MEC_STATE_MAX;
