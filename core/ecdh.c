@@ -141,10 +141,9 @@ akma_bytes akma_ecdh_public(const akma_ecdh *pair)
     return AKMA_BYTES(pair->public_key, akma_ecdh_public_len(pair->curve));
 }
 
-akma_status akma_ecdh_private(const akma_ecdh *pair, akma_key *private_key)
+const akma_key *akma_ecdh_private(const akma_ecdh *pair)
 {
-    *private_key = pair->private_key;
-    return AKMA_OK;
+    return &pair->private_key;
 }
 
 akma_status akma_ecdh_shared(const akma_ecdh *pair, akma_key *z, akma_bytes peer)

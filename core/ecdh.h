@@ -24,9 +24,9 @@ AKMA_MUST_CHECK akma_status akma_ecdh_new(const akma_crypto *crypto, akma_ecdh *
 void akma_ecdh_free(akma_ecdh *pair);
 
 akma_curve akma_ecdh_curve(const akma_ecdh *pair);
-/* Valid as long as pair. */
+/* Both are valid as long as pair. */
 akma_bytes akma_ecdh_public(const akma_ecdh *pair);
-AKMA_MUST_CHECK akma_status akma_ecdh_private(const akma_ecdh *pair, akma_key *private_key);
+const akma_key *akma_ecdh_private(const akma_ecdh *pair);
 
 /* The shared secret Z. AKMA_E_BAD_POINT if peer has the wrong length, is off the curve or has low
  * order; that leaves nothing on OpenSSL's error queue. On failure z is all zero. */

@@ -5,7 +5,6 @@
 #include <openssl/core_names.h>
 #include <openssl/crypto.h>
 #include <openssl/params.h>
-#include <openssl/provider.h>
 
 #include "provider/library.h"
 #include "provider/twopos/builtin.h"

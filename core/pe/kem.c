@@ -119,8 +119,7 @@ static akma_status expand(akma_kem_key *key, bool fresh, akma_error *err)
     memcpy(scalar.bytes, key->private_key + seed_len, AKMA_KEY_LEN);
     akma_status st = akma_ecdh_new(key->crypto, &key->pair, curve_of(key), fresh ? NULL : &scalar);
     if (st == AKMA_OK)
-        st = akma_ecdh_private(key->pair, &scalar);
-    memcpy(key->private_key + seed_len, scalar.bytes, AKMA_KEY_LEN);
+        memcpy(key->private_key + seed_len, akma_ecdh_private(key->pair), AKMA_KEY_LEN);
     OPENSSL_cleanse(&scalar, sizeof scalar);
     if (st == AKMA_OK && fresh && is_hybrid(key))
         st = akma_random(key->crypto, key->private_key, seed_len);

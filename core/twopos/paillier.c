@@ -28,7 +28,7 @@ static const BIGNUM *masked(akma_calc *c, const akma_paillier *key, const BIGNUM
     return akma_mod_mul(c, akma_int_affine(c, BN_value_one(), m, key->N.n), mask, key->N2.n);
 }
 
-const BIGNUM *akma_paillier_encrypt(akma_calc *c, const akma_paillier *key, const BIGNUM *m,
+static const BIGNUM *encrypt_secret(akma_calc *c, const akma_paillier *key, const BIGNUM *m,
                                     const BIGNUM *rho)
 {
     return masked(c, key, m, akma_mod_pow(c, rho, key->N.n, &key->N2));
@@ -55,7 +55,7 @@ const BIGNUM *akma_paillier_encrypt_own(akma_calc *c, const akma_paillier_secret
 const BIGNUM *akma_paillier_affine(akma_calc *c, const akma_paillier *key, const BIGNUM *C,
                                    const BIGNUM *v, const BIGNUM *w, const BIGNUM *rho)
 {
-    return akma_mod_mul(c, akma_mod_pow(c, C, v, &key->N2), akma_paillier_encrypt(c, key, w, rho),
+    return akma_mod_mul(c, akma_mod_pow(c, C, v, &key->N2), encrypt_secret(c, key, w, rho),
                         key->N2.n);
 }
 

@@ -26,9 +26,7 @@ typedef struct {
 akma_paillier akma_paillier_take(akma_calc *c, akma_reader *in, int bits);
 akma_paillier_secret akma_paillier_secret_of(akma_calc *c, akma_factors primes);
 
-/* Enc(m; rho) for a unit rho: with secrets, with public values, and by the key's owner. */
-const BIGNUM *akma_paillier_encrypt(akma_calc *c, const akma_paillier *key, const BIGNUM *m,
-                                    const BIGNUM *rho);
+/* Enc(m; rho) for a unit rho: with public values, and by the key's owner. */
 const BIGNUM *akma_paillier_encrypt_public(akma_calc *c, const akma_paillier *key, const BIGNUM *m,
                                            const BIGNUM *rho);
 const BIGNUM *akma_paillier_encrypt_own(akma_calc *c, const akma_paillier_secret *secret,
