@@ -30,7 +30,6 @@ void *akma_prov_library_symbol(const akma_prov *prov, const char *name)
     /* Kept, since a worker that has dropped root may be unable to find the file again. */
     static _Atomic(void *) library;
     char path[PATH_MAX];
-    void *symbol;
     Dl_info self;
 
     if (library == NULL) {
@@ -41,7 +40,7 @@ void *akma_prov_library_symbol(const akma_prov *prov, const char *name)
         }
         library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
     }
-    symbol = library != NULL ? dlsym(library, name) : NULL;
+    void *symbol = library != NULL ? dlsym(library, name) : NULL;
     if (symbol == NULL)
         (void)AKMA_RAISE(prov, AKMA_E_IO, "%s; install akma again", dlerror());
     return symbol;

@@ -68,13 +68,12 @@ akma_status akma_e2e_register(const akma_crypto *crypto, uint8_t tag[AKMA_TAG_LE
                               akma_bytes reply, akma_bytes signature, akma_error *err)
 {
     akma_calc calc, *c = &calc;
-    const EC_POINT *PK_core;
-    akma_tag issued;
 
     akma_calc_init(c, crypto);
-    PK_core = akma_point_of(c, home->trace_key, "set-up: the trace key is not a point");
+    const EC_POINT *PK_core =
+        akma_point_of(c, home->trace_key, "set-up: the trace key is not a point");
     check_signature(c, claim, AKMA_E2E_REGISTER, signature);
-    issued = akma_tag_check(c, reply, h1_of(c, claim), home->tag_keys);
+    akma_tag issued = akma_tag_check(c, reply, h1_of(c, claim), home->tag_keys);
     akma_calc_store(c, tag, AKMA_TAG_LEN, akma_tag_disguise(c, issued, PK_core));
     return akma_calc_finish(c, err);
 }
@@ -96,10 +95,9 @@ akma_status akma_e2e_login(const akma_crypto *crypto, akma_key *session_key,
 bool akma_e2e_is_public_key(const akma_crypto *crypto, akma_bytes key)
 {
     akma_calc calc;
-    bool valid;
 
     akma_calc_init(&calc, crypto);
-    valid = akma_point_try(&calc, key) != NULL;
+    bool valid = akma_point_try(&calc, key) != NULL;
     akma_calc_clear(&calc);
     return valid;
 }

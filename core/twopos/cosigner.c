@@ -71,18 +71,15 @@ akma_status akma_2pos_setup(const akma_crypto *crypto, akma_buf *setup, const ak
                             int bits, akma_error *err)
 {
     akma_calc calc, *c = &calc;
-    akma_pedersen_secret K2;
-    akma_bytes aid, prm, secret;
-    const BIGNUM *n;
 
     akma_calc_init(c, crypto);
-    n = akma_int_small(c, (unsigned)bits);
+    const BIGNUM *n = akma_int_small(c, (unsigned)bits);
     bits = akma_wire_size(c, n);
-    K2 = akma_pedersen_generate(
+    akma_pedersen_secret K2 = akma_pedersen_generate(
         c, akma_factors_of(c, akma_prime_safe(c, bits / 2), akma_prime_safe(c, bits / 2)));
-    aid = akma_2pos_aid(c, akma_point_base(c, tag_secret(c, master)), &K2.key);
-    prm = akma_prm_prove(c, aid, &K2);
-    secret = akma_pedersen_save(c, &K2);
+    akma_bytes aid = akma_2pos_aid(c, akma_point_base(c, tag_secret(c, master)), &K2.key);
+    akma_bytes prm = akma_prm_prove(c, aid, &K2);
+    akma_bytes secret = akma_pedersen_save(c, &K2);
     akma_calc_output(c, setup,
                      akma_wire_record(c, SETUP_KIND,
                                       FIELDS(F_INT(n), F_FLAT(secret), F_FLAT(prm), F_BYTES(aid))));
@@ -94,8 +91,6 @@ akma_status akma_2pos_cosigner_load(akma_2pos_cosigner *cosigner, const akma_cry
                                     akma_error *err)
 {
     akma_calc *c = &cosigner->calc;
-    akma_reader in;
-    int bits;
 
     akma_calc_init(c, crypto);
     cosigner->master = akma_calc_copy(c, akma_key_bytes(master));
@@ -104,8 +99,8 @@ akma_status akma_2pos_cosigner_load(akma_2pos_cosigner *cosigner, const akma_cry
     cosigner->PK_A = akma_point_base(c, cosigner->tag_secret);
     cosigner->PK_core = akma_point_of(c, trace_key, "set-up: the trace key is not a point");
 
-    in = akma_wire_open_record(c, setup, SETUP_KIND, SETUP_FIELDS);
-    bits = akma_wire_size(c, akma_take_int(c, &in));
+    akma_reader in = akma_wire_open_record(c, setup, SETUP_KIND, SETUP_FIELDS);
+    int bits = akma_wire_size(c, akma_take_int(c, &in));
     cosigner->K2 = akma_pedersen_take_secret(c, &in, bits);
     cosigner->prm = akma_calc_copy(c, akma_take_flat(c, &in, AKMA_PRM_FIELDS));
     cosigner->aid = akma_2pos_aid(c, cosigner->PK_A, &cosigner->K2.key);

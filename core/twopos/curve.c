@@ -74,13 +74,12 @@ akma_bytes akma_point_bytes(akma_calc *c, const EC_POINT *P)
 const EC_POINT *akma_point_try(akma_calc *c, akma_bytes in)
 {
     EC_POINT *P = point_new(c);
-    int valid;
 
     /* At this length OpenSSL takes only a compressed point on the curve, with x reduced. */
     if (P == NULL || in.len != AKMA_2POS_POINT_LEN)
         return NULL;
     ERR_set_mark();
-    valid = EC_POINT_oct2point(c->curve, P, in.data, in.len, c->scratch);
+    int valid = EC_POINT_oct2point(c->curve, P, in.data, in.len, c->scratch);
     ERR_pop_to_mark();
     return valid ? P : NULL;
 }
@@ -96,11 +95,10 @@ const EC_POINT *akma_point_of(akma_calc *c, akma_bytes in, const char *reason)
 const BIGNUM *akma_ecdsa_r(akma_calc *c, const EC_POINT *R)
 {
     akma_bytes form = akma_point_bytes(c, R);
-    const BIGNUM *r;
 
     if (form.len == 0)
         return NULL;
-    r = akma_mod(c, akma_int_of(c, AKMA_BYTES(form.data + 1, form.len - 1)), c->q);
+    const BIGNUM *r = akma_mod(c, akma_int_of(c, AKMA_BYTES(form.data + 1, form.len - 1)), c->q);
     return akma_calc_did(c, r != NULL && !BN_is_zero(r)) ? r : NULL;
 }
 
@@ -108,15 +106,13 @@ akma_bytes akma_ecdsa_der(akma_calc *c, const BIGNUM *r, const BIGNUM *s)
 {
     const BIGNUM *negated = akma_int_sub(c, c->q, s);
     uint8_t *der = akma_calc_alloc(c, AKMA_2POS_SIGNATURE_MAX_LEN), *end = der;
-    ECDSA_SIG *pair;
-    BIGNUM *r_copy, *s_copy;
     int len = 0;
 
     if (der == NULL)
         return (akma_bytes){0};
-    pair = ECDSA_SIG_new();
-    r_copy = BN_dup(r);
-    s_copy = BN_dup(BN_cmp(s, negated) < 0 ? s : negated);
+    ECDSA_SIG *pair = ECDSA_SIG_new();
+    BIGNUM *r_copy = BN_dup(r);
+    BIGNUM *s_copy = BN_dup(BN_cmp(s, negated) < 0 ? s : negated);
     if (pair != NULL && ECDSA_SIG_set0(pair, r_copy, s_copy)) {
         len = i2d_ECDSA_SIG(pair, &end);
     } else {
@@ -168,10 +164,9 @@ akma_bytes akma_ecdsa_sign(akma_calc *c, const BIGNUM *x, akma_bytes digest)
     size_t len = AKMA_2POS_SIGNATURE_MAX_LEN;
     uint8_t *der = akma_calc_alloc(c, len);
     uint8_t *native = akma_calc_alloc(c, AKMA_2POS_SCALAR_LEN);
-    EVP_PKEY_CTX *ctx;
 
     akma_calc_did(c, native != NULL && BN_bn2nativepad(x, native, AKMA_2POS_SCALAR_LEN) > 0);
-    ctx = key_context(
+    EVP_PKEY_CTX *ctx = key_context(
         c, OSSL_PARAM_construct_BN(OSSL_PKEY_PARAM_PRIV_KEY, native, AKMA_2POS_SCALAR_LEN));
     if (!akma_calc_did(c, ctx != NULL && EVP_PKEY_sign_init(ctx) > 0 &&
                               EVP_PKEY_sign(ctx, der, &len, digest.data, digest.len) > 0))
@@ -184,12 +179,11 @@ bool akma_ecdsa_verify(akma_calc *c, const EC_POINT *X, akma_bytes digest, akma_
     akma_bytes form = akma_point_bytes(c, X);
     EVP_PKEY_CTX *ctx = key_context(
         c, OSSL_PARAM_construct_octet_string(OSSL_PKEY_PARAM_PUB_KEY, (void *)form.data, form.len));
-    int verdict;
 
     if (!akma_calc_did(c, ctx != NULL && EVP_PKEY_verify_init(ctx) > 0) || der.len == 0)
         return false;
     ERR_set_mark();
-    verdict = EVP_PKEY_verify(ctx, der.data, der.len, digest.data, digest.len);
+    int verdict = EVP_PKEY_verify(ctx, der.data, der.len, digest.data, digest.len);
     ERR_pop_to_mark();
     return verdict == 1;
 }

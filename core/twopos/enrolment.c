@@ -61,29 +61,26 @@ akma_status akma_2pos_enrol_start(akma_2pos_enrolment *enrolment, const akma_cry
 {
     akma_2pos_enrolment *e = enrolment;
     akma_calc *c = &e->calc;
-    akma_bytes aid, mod, fac, prm;
-    const BIGNUM *safe;
-    int half;
 
     akma_calc_init(c, crypto);
     keep_supi(e, akma_text(supi));
     tell(c, progress, 1, "checking the co-signer's proofs");
-    aid = check_offer(e, offer);
-    half = e->K2.M.bits / 2;
+    akma_bytes aid = check_offer(e, offer);
+    int half = e->K2.M.bits / 2;
 
     tell(c, progress, 2, "making the Paillier key");
     e->paillier = akma_paillier_secret_of(
         c, akma_factors_of(c, akma_prime_blum(c, half), akma_prime_blum(c, half)));
     tell(c, progress, 3, "searching for the first safe prime");
-    safe = akma_prime_safe(c, half);
+    const BIGNUM *safe = akma_prime_safe(c, half);
     tell(c, progress, 4, "searching for the second safe prime");
     e->K1 = akma_pedersen_generate(c, akma_factors_of(c, safe, akma_prime_safe(c, half)));
 
     tell(c, progress, 5, "proving the keys");
     e->ctx = akma_2pos_ctx(c, aid, supi, e->Q2, e->paillier.key.N.n, &e->K1.key);
-    mod = akma_mod_prove(c, e->ctx, &e->paillier);
-    fac = akma_fac_prove(c, e->ctx, &e->K2, &e->paillier);
-    prm = akma_prm_prove(c, e->ctx, &e->K1);
+    akma_bytes mod = akma_mod_prove(c, e->ctx, &e->paillier);
+    akma_bytes fac = akma_fac_prove(c, e->ctx, &e->K2, &e->paillier);
+    akma_bytes prm = akma_prm_prove(c, e->ctx, &e->K1);
     akma_calc_output(c, request,
                      akma_wire_message(c, AKMA_2POS_ENROL,
                                        FIELDS(F_INT(e->paillier.key.N.n), F_FLAT(e->K1.key.flat),
@@ -122,13 +119,11 @@ akma_status akma_2pos_enrolment_load(akma_2pos_enrolment *enrolment, const akma_
 {
     akma_2pos_enrolment *e = enrolment;
     akma_calc *c = &e->calc;
-    akma_reader in;
-    akma_bytes aid;
 
     akma_calc_init(c, crypto);
-    in = akma_wire_open_record(c, record, RECORD_KIND, RECORD_FIELDS);
+    akma_reader in = akma_wire_open_record(c, record, RECORD_KIND, RECORD_FIELDS);
     keep_supi(e, akma_take_bytes(c, &in));
-    aid = take_cosigner(e, &in);
+    akma_bytes aid = take_cosigner(e, &in);
     take_share(e, &in);
     e->paillier = akma_paillier_secret_of(c, akma_factors_take(c, &in, e->K2.M.bits));
     e->K1 = akma_pedersen_take_secret(c, &in, e->K2.M.bits);

@@ -205,11 +205,10 @@ static void to_gmp(akma_calc *c, mpz_t out, const BIGNUM *a)
 bool akma_public_is_unit(akma_calc *c, const BIGNUM *a, const BIGNUM *n)
 {
     mpz_t x, m;
-    bool unit;
 
     to_gmp(c, x, a);
     to_gmp(c, m, n);
-    unit = mpz_sgn(x) > 0 && mpz_cmp(x, m) < 0;
+    bool unit = mpz_sgn(x) > 0 && mpz_cmp(x, m) < 0;
     mpz_gcd(x, x, m);
     unit = unit && mpz_cmp_ui(x, 1) == 0;
     mpz_clears(x, m, NULL);
@@ -219,11 +218,10 @@ bool akma_public_is_unit(akma_calc *c, const BIGNUM *a, const BIGNUM *n)
 bool akma_public_is_prime(akma_calc *c, const BIGNUM *n)
 {
     mpz_t m;
-    bool prime;
 
     to_gmp(c, m, n);
     /* No prime is ever called composite, so one round is enough to refuse them all. */
-    prime = mpz_probab_prime_p(m, 1) != 0;
+    bool prime = mpz_probab_prime_p(m, 1) != 0;
     mpz_clear(m);
     return prime;
 }
@@ -231,11 +229,10 @@ bool akma_public_is_prime(akma_calc *c, const BIGNUM *n)
 int akma_public_jacobi(akma_calc *c, const BIGNUM *a, const BIGNUM *n)
 {
     mpz_t x, m;
-    int symbol;
 
     to_gmp(c, x, a);
     to_gmp(c, m, n);
-    symbol = akma_calc_ok(c) ? mpz_jacobi(x, m) : 0;
+    int symbol = akma_calc_ok(c) ? mpz_jacobi(x, m) : 0;
     mpz_clears(x, m, NULL);
     return symbol;
 }

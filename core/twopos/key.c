@@ -21,12 +21,11 @@ akma_status akma_2pos_key_generate(const akma_crypto *crypto, akma_2pos_key *key
                                    const uint8_t share[AKMA_2POS_POINT_LEN], akma_error *err)
 {
     akma_calc calc, *c = &calc;
-    const EC_POINT *Q2;
-    const BIGNUM *x1;
 
     akma_calc_init(c, crypto);
-    Q2 = akma_point_of(c, AKMA_BYTES(share, AKMA_2POS_POINT_LEN), "key: Q2 is not a point");
-    x1 = akma_int_random(c, c->q);
+    const EC_POINT *Q2 =
+        akma_point_of(c, AKMA_BYTES(share, AKMA_2POS_POINT_LEN), "key: Q2 is not a point");
+    const BIGNUM *x1 = akma_int_random(c, c->q);
     return finish(c, key, x1, akma_point_mul(c, x1, Q2), Q2, err);
 }
 
@@ -35,10 +34,9 @@ akma_status akma_2pos_key_encode(const akma_crypto *crypto, akma_buf *der, const
 {
     uint8_t header[8], *end = header;
     akma_calc calc, *c = &calc;
-    akma_bytes record;
 
     akma_calc_init(c, crypto);
-    record =
+    akma_bytes record =
         akma_wire_record(c, AKMA_2POS_KEY_LABEL,
                          FIELDS(F_BYTES(AKMA_ARRAY(key->x1)), F_BYTES(AKMA_ARRAY(key->public_key)),
                                 F_BYTES(AKMA_ARRAY(key->share))));
@@ -101,15 +99,12 @@ akma_status akma_2pos_key_decode(const akma_crypto *crypto, akma_2pos_key *key, 
                                  akma_error *err)
 {
     akma_calc calc, *c = &calc;
-    const EC_POINT *public_key, *Q2;
-    const BIGNUM *x1;
-    akma_reader in;
 
     akma_calc_init(c, crypto);
-    in = akma_wire_open_record(c, unwrap(der), AKMA_2POS_KEY_LABEL, KEY_FIELDS);
-    x1 = akma_take_secret(c, &in, AKMA_2POS_SCALAR_LEN);
-    public_key = akma_take_point(c, &in, "key: PK_S is not a point");
-    Q2 = akma_take_point(c, &in, "key: Q2 is not a point");
+    akma_reader in = akma_wire_open_record(c, unwrap(der), AKMA_2POS_KEY_LABEL, KEY_FIELDS);
+    const BIGNUM *x1 = akma_take_secret(c, &in, AKMA_2POS_SCALAR_LEN);
+    const EC_POINT *public_key = akma_take_point(c, &in, "key: PK_S is not a point");
+    const EC_POINT *Q2 = akma_take_point(c, &in, "key: Q2 is not a point");
     akma_require(c, x1 != NULL && !BN_is_zero(x1) && BN_cmp(x1, c->q) < 0, AKMA_E_WRONG_KEY,
                  "key: x1 is out of range");
     akma_require(c, akma_point_equal(c, public_key, akma_point_mul(c, x1, Q2)), AKMA_E_WRONG_KEY,

@@ -79,14 +79,13 @@ void akma_fac_verify(akma_calc *c, akma_reader *in, akma_bytes context,
     const BIGNUM *z4 = akma_take_bits(c, in, blinding_bits, "fac: z4 is out of range");
     const BIGNUM *z5 = akma_take_bits(c, in, XI_BITS(M->bits), "fac: z5 is out of range");
     const BIGNUM *e = challenge(c, context, N->n, flatten(c, &m));
-    const BIGNUM *left, *right;
 
     akma_require(c, akma_pedersen_opens(c, verifier, z1, z3, m.A, m.P, e), AKMA_E_BAD_PROOF,
                  "fac: P does not open");
     akma_require(c, akma_pedersen_opens(c, verifier, z2, z4, m.B, m.Q, e), AKMA_E_BAD_PROOF,
                  "fac: Q does not open");
-    left = akma_public_mul_pow(c, akma_public_pow(c, m.Q, z1, M), key->h, z5, M);
-    right = akma_public_mul_pow(c, m.T, key->g, akma_int_mul(c, N->n, e), M);
+    const BIGNUM *left = akma_public_mul_pow(c, akma_public_pow(c, m.Q, z1, M), key->h, z5, M);
+    const BIGNUM *right = akma_public_mul_pow(c, m.T, key->g, akma_int_mul(c, N->n, e), M);
     akma_require(c, akma_mod_equal(c, left, right, M->n), AKMA_E_BAD_PROOF,
                  "fac: the product is not N");
 }

@@ -54,10 +54,9 @@ static akma_bytes answer_offer(akma_2pos_session *s, akma_bytes message)
     const BIGNUM *n = akma_int_small(c, (unsigned)us->K2.key.M.bits);
     const BIGNUM *x2 = akma_2pos_share(c, us, s->supi);
     const EC_POINT *Q2 = akma_point_base(c, x2);
-    akma_bytes dl;
 
     akma_wire_open(c, message, AKMA_2POS_OFFER, 0);
-    dl = akma_dl_prove(c, akma_2pos_share_context(c, us->aid, s->supi), Q2, x2);
+    akma_bytes dl = akma_dl_prove(c, akma_2pos_share_context(c, us->aid, s->supi), Q2, x2);
     return akma_wire_message(c, AKMA_2POS_OFFER,
                              FIELDS(F_INT(n), F_POINT(us->PK_A), F_FLAT(us->K2.key.flat),
                                     F_FLAT(us->prm), F_POINT(Q2), F_FLAT(dl)));
@@ -123,12 +122,11 @@ static const EC_POINT *open_m3(akma_2pos_session *s, akma_bytes message, int64_t
     akma_calc *c = &s->calc;
     akma_reader in = akma_wire_open(c, message, AKMA_2POS_M3, M3_FIELDS);
     akma_bytes com = akma_2pos_com(c, s->sid1, AKMA_BYTES(in.next, in.left));
-    const EC_POINT *R1;
 
     akma_require(c, s->pid == getpid(), AKMA_E_STATE, "M3: the session began in another process");
     akma_require(c, now_ms <= s->deadline_ms, AKMA_E_TIMEOUT, "M3: too late");
     akma_require(c, akma_bytes_equal(com, s->com), AKMA_E_BAD_PROOF, "M3: does not open com");
-    R1 = akma_take_point(c, &in, "M3: R1 is not a point");
+    const EC_POINT *R1 = akma_take_point(c, &in, "M3: R1 is not a point");
     akma_dl_verify(c, &in, s->sid1, R1);
     akma_take_exactly(c, &in, AKMA_2POS_HASH_LEN, "M3: o has the wrong length");
     return R1;

@@ -31,20 +31,18 @@ akma_status akma_2pos_signer_new(akma_2pos_signer **signer, const akma_2pos_enro
 {
     akma_2pos_signer *s = OPENSSL_zalloc(sizeof *s);
     const akma_paillier_secret *paillier = &enrolment->paillier;
-    akma_status status;
-    akma_calc *c;
 
     *signer = NULL;
     if (s == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     *s = (akma_2pos_signer){.enrolment = enrolment, .pid = getpid(), .next = START};
-    c = &s->calc;
+    akma_calc *c = &s->calc;
     akma_calc_init(c, enrolment->calc.crypto);
     s->share.plain = akma_int_random(c, c->q);
     s->share.rho = akma_int_random(c, paillier->key.N.n);
     s->share.C = akma_paillier_encrypt_own(c, paillier, s->share.plain, s->share.rho);
     s->enc = akma_enc_prove(c, enrolment->ctx, &enrolment->K2, paillier, &s->share);
-    status = akma_calc_result(c, err);
+    akma_status status = akma_calc_result(c, err);
     if (status == AKMA_OK)
         *signer = s;
     else
@@ -78,7 +76,6 @@ static akma_status end(akma_calc *c, akma_buf *out, akma_bytes result, akma_erro
 static void blind_digest(akma_2pos_signer *s, const akma_2pos_key *key, akma_bytes digest)
 {
     akma_calc *c = &s->calc;
-    const BIGNUM *z;
 
     akma_require(c, akma_bytes_equal(AKMA_ARRAY(key->share), AKMA_ARRAY(s->enrolment->share)),
                  AKMA_E_WRONG_PEER, "signer: the key belongs to another SIM or home network");
@@ -87,7 +84,7 @@ static void blind_digest(akma_2pos_signer *s, const akma_2pos_key *key, akma_byt
     if (digest.len > AKMA_2POS_SCALAR_LEN)
         digest.len = AKMA_2POS_SCALAR_LEN;
     s->digest = akma_calc_copy(c, digest);
-    z = akma_mod(c, akma_int_of(c, digest), c->q);
+    const BIGNUM *z = akma_mod(c, akma_int_of(c, digest), c->q);
     akma_require(c, z != NULL && !BN_is_zero(z), AKMA_E_INVALID_PARAM,
                  "signer: the digest is zero");
     s->d = akma_mod_mul(c, akma_mod_mul(c, z, s->share.plain, c->q), akma_scalar_inverse(c, s->x1),
@@ -100,16 +97,15 @@ akma_status akma_2pos_signer_start(akma_2pos_signer *signer, akma_buf *m1, const
     akma_2pos_signer *s = signer;
     const akma_2pos_enrolment *e = s->enrolment;
     akma_calc *c = begin(s, START);
-    akma_bytes sid1, dl, o, com;
 
     blind_digest(s, key, digest);
-    sid1 = akma_2pos_sid1(c, e->ctx, s->share.C, s->d);
+    akma_bytes sid1 = akma_2pos_sid1(c, e->ctx, s->share.C, s->d);
     s->k1 = akma_int_random(c, c->q);
     s->R1 = akma_point_base(c, s->k1);
-    dl = akma_dl_prove(c, sid1, s->R1, s->k1);
-    o = akma_calc_random(c, AKMA_2POS_HASH_LEN);
+    akma_bytes dl = akma_dl_prove(c, sid1, s->R1, s->k1);
+    akma_bytes o = akma_calc_random(c, AKMA_2POS_HASH_LEN);
     s->opening = akma_wire_encode(c, FIELDS(F_POINT(s->R1), F_FLAT(dl), F_BYTES(o)));
-    com = akma_2pos_com(c, sid1, s->opening);
+    akma_bytes com = akma_2pos_com(c, sid1, s->opening);
     s->sid2 = akma_2pos_sid2(c, sid1, com);
     return end(c, m1,
                akma_wire_message(c, AKMA_2POS_M1,

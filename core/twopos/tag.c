@@ -39,7 +39,6 @@ akma_bytes akma_tag_issue(akma_calc *c, const akma_2pos_cosigner *cosigner, cons
     akma_reader in = akma_wire_open(c, request, AKMA_2POS_TAG_REQUEST, 1);
     akma_bytes h1 = akma_take_exactly(c, &in, AKMA_2POS_HASH_LEN, "tag: h1 has the wrong length");
     const BIGNUM *k = akma_int_random(c, c->q);
-    akma_bytes signature;
     akma_tag tag;
 
     akma_require(c, supi[0] != '\0' && strlen(supi) <= AKMA_TAG_SUPI_MAX, AKMA_E_UNSUPPORTED,
@@ -47,7 +46,7 @@ akma_bytes akma_tag_issue(akma_calc *c, const akma_2pos_cosigner *cosigner, cons
     tag.U = akma_point_base(c, k);
     tag.V = akma_point_add(c, point_of_supi(c, akma_text(supi)),
                            akma_point_mul(c, k, cosigner->PK_core));
-    signature = akma_ecdsa_sign(c, cosigner->tag_secret, signed_digest(c, h1, tag));
+    akma_bytes signature = akma_ecdsa_sign(c, cosigner->tag_secret, signed_digest(c, h1, tag));
     return akma_wire_message(c, AKMA_2POS_TAG,
                              FIELDS(F_POINT(tag.U), F_POINT(tag.V), F_BYTES(signature)));
 }
@@ -96,16 +95,14 @@ akma_status akma_tag_trace(const akma_crypto *crypto, char supi[AKMA_TAG_SUPI_MA
 {
     uint8_t form[AKMA_2POS_POINT_LEN];
     akma_calc calc, *c = &calc;
-    const EC_POINT *W;
-    akma_tag points;
-    akma_bytes text;
 
     akma_calc_init(c, crypto);
-    points = tag_of(c, AKMA_BYTES(tag, AKMA_2POS_POINT_LEN),
-                    AKMA_BYTES(tag + AKMA_2POS_POINT_LEN, AKMA_2POS_POINT_LEN));
-    W = akma_point_sub(c, points.V, akma_point_mul(c, akma_int_of(c, secret), points.U));
+    akma_tag points = tag_of(c, AKMA_BYTES(tag, AKMA_2POS_POINT_LEN),
+                             AKMA_BYTES(tag + AKMA_2POS_POINT_LEN, AKMA_2POS_POINT_LEN));
+    const EC_POINT *W =
+        akma_point_sub(c, points.V, akma_point_mul(c, akma_int_of(c, secret), points.U));
     akma_calc_store(c, form, sizeof form, akma_point_bytes(c, W));
-    text = AKMA_BYTES(form + SUPI_AT, form[LENGTH_AT]);
+    akma_bytes text = AKMA_BYTES(form + SUPI_AT, form[LENGTH_AT]);
     supi[0] = '\0';
     akma_require(c,
                  text.len > 0 && text.len <= AKMA_TAG_SUPI_MAX &&

@@ -18,7 +18,6 @@ static akma_bytes minimal_bytes(akma_calc *c, const BIGNUM *a)
 static akma_bytes encode(akma_calc *c, akma_bytes prefix, const akma_field *fields, size_t count)
 {
     akma_buf out = {0};
-    akma_bytes result;
 
     akma_put_bytes(&out, prefix);
     for (const akma_field *f = fields; f < fields + count && akma_calc_ok(c); f++) {
@@ -32,7 +31,7 @@ static akma_bytes encode(akma_calc *c, akma_bytes prefix, const akma_field *fiel
             akma_put_vec32(&out, f->bytes);
     }
     akma_calc_did(c, out.status == AKMA_OK);
-    result = akma_calc_copy(c, akma_buf_bytes(&out));
+    akma_bytes result = akma_calc_copy(c, akma_buf_bytes(&out));
     akma_buf_free(&out);
     return result;
 }
@@ -60,11 +59,10 @@ akma_bytes akma_wire_expand(akma_calc *c, size_t len, const akma_field *fields, 
 {
     akma_bytes in = akma_wire_encode(c, fields, count);
     uint8_t *out = akma_calc_alloc(c, len);
-    EVP_MD_CTX *ctx;
 
     if (out == NULL)
         return (akma_bytes){0};
-    ctx = EVP_MD_CTX_new();
+    EVP_MD_CTX *ctx = EVP_MD_CTX_new();
     akma_calc_did(c, ctx != NULL && EVP_DigestInit_ex2(ctx, c->shake256, NULL) &&
                          EVP_DigestUpdate(ctx, in.data, in.len) &&
                          EVP_DigestFinalXOF(ctx, out, len));

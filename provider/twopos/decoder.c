@@ -66,14 +66,12 @@ static int decode_pem(void *provctx, OSSL_CORE_BIO *in, int selection, OSSL_CALL
 static int make_key(const akma_prov *prov, akma_bytes der, OSSL_CALLBACK *callback, void *arg)
 {
     akma_2pos_key share;
-    void *key;
-    int ok;
 
     if (!read_share(prov, &share, der))
         return 0;
-    key = akma_ec_key_of_share(prov, &share);
+    void *key = akma_ec_key_of_share(prov, &share);
     OPENSSL_cleanse(&share, sizeof share);
-    ok = key != NULL && pass_on(callback, arg, OSSL_OBJECT_PARAM_REFERENCE, &key, sizeof key);
+    int ok = key != NULL && pass_on(callback, arg, OSSL_OBJECT_PARAM_REFERENCE, &key, sizeof key);
     akma_ec_key_free(key);
     return ok;
 }

@@ -96,14 +96,13 @@ static int write_share(const context *ctx, OSSL_CORE_BIO *out, const akma_share 
 {
     akma_buf pem = {0};
     akma_error err = {0};
-    int ok;
 
     if (ctx->encrypts)
         return AKMA_RAISE(ctx->prov, AKMA_E_UNSUPPORTED,
                           "a 2POS key takes no pass phrase; it cannot sign without its SIM");
-    ok = akma_2pos_key_pem(ctx->prov->crypto, &pem, &share->key, &err) == AKMA_OK
-             ? write_text(ctx, out, akma_buf_text(&pem))
-             : AKMA_RAISE(ctx->prov, err.status, "%s", err.text);
+    int ok = akma_2pos_key_pem(ctx->prov->crypto, &pem, &share->key, &err) == AKMA_OK
+                 ? write_text(ctx, out, akma_buf_text(&pem))
+                 : AKMA_RAISE(ctx->prov, err.status, "%s", err.text);
     akma_buf_free(&pem);
     return ok;
 }

@@ -97,7 +97,6 @@ static int cosign(const context *ctx, unsigned char *out, size_t *out_len, size_
     akma_2pos_entry *entry;
     akma_buf signature = {0};
     akma_error err = {0};
-    int ok;
 
     if (out_size < AKMA_2POS_SIGNATURE_MAX_LEN)
         return AKMA_RAISE(ctx->prov, AKMA_E_INVALID_PARAM, "a signature needs room for %d octets",
@@ -109,8 +108,8 @@ static int cosign(const context *ctx, unsigned char *out, size_t *out_len, size_
     *(void **)&entry = akma_prov_library_symbol(ctx->prov, AKMA_2POS_ENTRY);
     if (entry == NULL)
         return 0;
-    ok = entry(ctx->share->ue_config, &ctx->share->key, digest, &signature, &err) == AKMA_OK ||
-         AKMA_RAISE(ctx->prov, err.status, "%s", err.text);
+    int ok = entry(ctx->share->ue_config, &ctx->share->key, digest, &signature, &err) == AKMA_OK ||
+             AKMA_RAISE(ctx->prov, err.status, "%s", err.text);
     if (ok) {
         memcpy(out, signature.data, signature.len);
         *out_len = signature.len;
