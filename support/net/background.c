@@ -122,8 +122,7 @@ static void make_base(void)
         loop.bell_fd = fd;
         return;
     }
-    if (bell != NULL)
-        event_free(bell);
+    akma_event_free(bell);
     if (base != NULL)
         event_base_free(base);
     if (fd >= 0)

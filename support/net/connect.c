@@ -73,8 +73,7 @@ static int start_lookup(const akma_address *address)
 
 static void drop_socket(akma_dial *dial)
 {
-    if (dial->event != NULL)
-        event_free(dial->event);
+    akma_event_free(dial->event);
     if (dial->fd >= 0)
         close(dial->fd);
     dial->event = NULL;

@@ -314,10 +314,8 @@ bool akma_link_start(akma_link *link, struct event_base *base, akma_stream *stre
 
 void akma_link_free(akma_link *link)
 {
-    if (link->io != NULL)
-        event_free(link->io);
-    if (link->timer != NULL)
-        event_free(link->timer);
+    akma_event_free(link->io);
+    akma_event_free(link->timer);
     link->io = NULL;
     akma_stream_free(link->stream);
     akma_queue_free(&link->out);

@@ -89,8 +89,7 @@ void akma_pool_free(akma_pool *pool)
 
 static void job_free(job *ended)
 {
-    if (ended->finished != NULL)
-        event_free(ended->finished);
+    akma_event_free(ended->finished);
     free(ended);
 }
 

@@ -2,6 +2,7 @@
 #ifndef AKMA_SUPPORT_NET_SOCKET_H
 #define AKMA_SUPPORT_NET_SOCKET_H
 
+#include <event2/event.h>
 #include <pthread.h>
 #include <sys/socket.h>
 #include <sys/time.h>
@@ -35,6 +36,13 @@ static inline struct timeval akma_time_until(int64_t deadline, int64_t now)
 
     return (struct timeval){.tv_sec = (time_t)(ms / 1000),
                             .tv_usec = (suseconds_t)(ms % 1000 * 1000)};
+}
+
+/* As event_free, but NULL is fine. */
+static inline void akma_event_free(struct event *event)
+{
+    if (event != NULL)
+        event_free(event);
 }
 
 /* Starts a thread that takes none of the process's signals. */

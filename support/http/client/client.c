@@ -38,8 +38,7 @@ akma_status akma_client_new(akma_client **client, const akma_client_settings *se
 static void exchange_free(akma_exchange *exchange)
 {
     LIST_REMOVE(exchange, listed);
-    if (exchange->event != NULL)
-        event_free(exchange->event);
+    akma_event_free(exchange->event);
     free(exchange->failure);
     akma_response_free(&exchange->response);
     akma_buf_free(&exchange->wire);

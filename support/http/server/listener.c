@@ -143,10 +143,8 @@ akma_status akma_server_listen(akma_server *server, akma_listener **listener,
 
 void akma_listener_close(akma_listener *listener)
 {
-    if (listener->acceptable != NULL)
-        event_free(listener->acceptable);
-    if (listener->rested != NULL)
-        event_free(listener->rested);
+    akma_event_free(listener->acceptable);
+    akma_event_free(listener->rested);
     if (listener->fd >= 0)
         close(listener->fd);
     listener->acceptable = listener->rested = NULL;

@@ -289,12 +289,6 @@ akma_status akma_server_run(akma_server *server, akma_error *err)
     return st;
 }
 
-static void free_event(struct event *event)
-{
-    if (event != NULL)
-        event_free(event);
-}
-
 void akma_server_free(akma_server *server)
 {
     if (server == NULL)
@@ -306,7 +300,7 @@ void akma_server_free(akma_server *server)
         akma_listener_free(first);
     }
     for (size_t i = 0; server->workers != NULL && i < server->settings.threads; i++) {
-        free_event(server->workers[i].orders);
+        akma_event_free(server->workers[i].orders);
         if (server->workers[i].loop.base != NULL)
             event_base_free(server->workers[i].loop.base);
     }
@@ -315,8 +309,8 @@ void akma_server_free(akma_server *server)
     akma_crowd_free(server->crowd);
     akma_crowd_free(server->admin_crowd);
     for (size_t i = 0; i < AKMA_COUNT(server->signals); i++)
-        free_event(server->signals[i]);
-    free_event(server->tick);
+        akma_event_free(server->signals[i]);
+    akma_event_free(server->tick);
     if (server->base != NULL)
         event_base_free(server->base);
     akma_metrics_free(server->metrics);
