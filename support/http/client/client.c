@@ -104,12 +104,6 @@ void akma_exchange_cancel(akma_exchange *exchange)
     akma_exchange_fail(exchange, AKMA_OK, NULL);
 }
 
-void akma_exchange_head(akma_exchange *exchange)
-{
-    if (exchange->events != NULL && exchange->events->head != NULL)
-        exchange->events->head(exchange->arg, &exchange->response);
-}
-
 void akma_exchange_body(akma_exchange *exchange, akma_bytes part)
 {
     akma_error err;

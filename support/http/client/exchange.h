@@ -61,7 +61,7 @@ typedef struct {
     bool (*submit)(akma_exchange *exchange);
     /* The exchange leaves its channel unfinished. */
     void (*withdraw)(akma_exchange *exchange);
-    size_t (*input)(void *channel, akma_bytes in);
+    size_t (*input)(akma_channel *channel, akma_bytes in);
     void (*step)(akma_channel *channel);
     void (*free)(akma_channel *channel);
 } akma_transport;
@@ -86,8 +86,7 @@ void akma_channel_release(akma_exchange *exchange);
 void akma_channel_fail(akma_channel *channel, akma_status status, const char *reason);
 void akma_channel_free(akma_channel *channel);
 
-/* For transports. After either of the first two, the exchange may have left its channel. */
-void akma_exchange_head(akma_exchange *exchange);
+/* For transports. After this, the exchange may have left its channel. */
 void akma_exchange_body(akma_exchange *exchange, akma_bytes part);
 /* Ends an exchange that the transport is done with. reason is NULL for AKMA_OK. */
 void akma_exchange_finish(akma_exchange *exchange, akma_status status, const char *reason);

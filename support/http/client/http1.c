@@ -101,7 +101,8 @@ static void on_event(akma_exchange *exchange, akma_parsed event, akma_message *m
             .status = message->status, .headers = message->headers, .length = message->length};
         message->headers = NULL;
         channel->retired = channel->retired || exchange->last || !message->keep_alive;
-        akma_exchange_head(exchange);
+        if (exchange->events != NULL && exchange->events->head != NULL)
+            exchange->events->head(exchange->arg, &exchange->response);
     } else if (event == AKMA_PARSED_BODY) {
         akma_exchange_body(exchange, message->part);
     } else if (event == AKMA_PARSED_END) {
@@ -114,9 +115,8 @@ static void on_event(akma_exchange *exchange, akma_parsed event, akma_message *m
     }
 }
 
-static size_t http1_input(void *arg, akma_bytes in)
+static size_t http1_input(akma_channel *channel, akma_bytes in)
 {
-    akma_channel *channel = arg;
     akma_exchange *exchange = LIST_FIRST(&channel->exchanges);
     size_t len = in.len;
 

@@ -188,9 +188,8 @@ static bool http2_has_room(akma_channel *channel)
     return nghttp2_session_check_request_allowed(channel->session) != 0;
 }
 
-static size_t http2_input(void *arg, akma_bytes in)
+static size_t http2_input(akma_channel *channel, akma_bytes in)
 {
-    akma_channel *channel = arg;
 
     return akma_h2_input(channel->session, &channel->link, in);
 }
