@@ -1,9 +1,9 @@
 #include "support/http/message.h"
 
+#include <openssl/crypto.h>
 #include <strings.h>
 
 #include "core/codec.h"
-#include <openssl/crypto.h>
 
 static const akma_header *find(const akma_header *from, const char *name)
 {

@@ -12,8 +12,7 @@ static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
 
 static struct {
     struct event_base *base;
-    struct event *bell; /* on an eventfd, to end the loop's sleep */
-    int bell_fd;
+    int bell_fd; /* an eventfd, to end the loop's sleep */
     akma_background_job *first, *last;
     bool driven; /* someone is running the loop, without the lock */
     unsigned pauses_wanted;
@@ -118,7 +117,6 @@ static void make_base(void)
 
     if (bell != NULL && event_add(bell, NULL) == 0) {
         loop.base = base;
-        loop.bell = bell;
         loop.bell_fd = fd;
         return;
     }

@@ -8,7 +8,6 @@
 
 #define AKMA_HANDSHAKE_MS 10000
 
-#define AKMA_TLS_1_2 0x0303
 #define AKMA_TLS_1_3 0x0304
 
 /* The HTTP versions that one side offers by ALPN. */
@@ -52,7 +51,7 @@ struct akma_stream {
 
     /* Facts, once the handshake has finished. */
     bool established;
-    uint16_t version;        /* AKMA_TLS_1_2 or AKMA_TLS_1_3; 0 for cleartext */
+    uint16_t version;        /* as on the wire, such as AKMA_TLS_1_3; 0 for cleartext */
     uint16_t suite;          /* its IANA number */
     bool http2;              /* ALPN chose "h2" */
     const char *server_name; /* SNI, or NULL */

@@ -1,8 +1,5 @@
 #include "support/store/batch.h"
 
-#include "support/store/engine.h"
-#include "support/store/store.h"
-
 akma_status akma_batch_add(akma_batch *batch, const akma_row *row, akma_error *err)
 {
     if (akma_row_copy(&batch->rows[batch->count], row) != AKMA_OK)

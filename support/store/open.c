@@ -199,8 +199,7 @@ akma_status akma_store_open(akma_store **store, const akma_crypto *crypto, const
                             const char *fallback_url, akma_error *err)
 {
     akma_error failure = {0};
-    const akma_config *section = akma_config_find(root, "store");
-    bool bare = section != NULL && akma_config_is_text(section);
+    bool bare = akma_config_is_text(akma_config_find(root, "store"));
     const char *url_key = bare ? "store" : "store.url";
     if (!bare)
         akma_config_only(root, "store", AKMA_NAMES("url", "key"), &failure);

@@ -1,7 +1,6 @@
 /* The embedded engine: one file in write-ahead mode, so that readers never wait for a writer. */
 #include <errno.h>
 #include <fcntl.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include <sqlite3.h>

@@ -190,7 +190,6 @@ static bool http2_has_room(akma_channel *channel)
 
 static size_t http2_input(akma_channel *channel, akma_bytes in)
 {
-
     return akma_h2_input(channel->session, &channel->link, in);
 }
 

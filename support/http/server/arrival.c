@@ -1,7 +1,6 @@
 /* From an accepted socket to a worker's connection: who the client is, and whether there is room.
  */
 #include <arpa/inet.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "support/http/server/connection.h"
