@@ -326,15 +326,13 @@ static akma_status offer_key(void *self, uint16_t suite, const char *hint, akma_
                              akma_key *key, akma_error *err)
 {
     akma_ue_psk *psk = self;
-    bool tls13 = suite == AKMA_PSK_TLS13;
 
-    if (!tls13 && !hints_at_akma(hint))
+    if (suite != AKMA_PSK_TLS13 && !hints_at_akma(hint))
         return AKMA_FAIL(err, AKMA_E_UNSUPPORTED,
                          "%s does not offer AKMA on TLS 1.2: its PSK hint lacks " AKMA_PSK_HINT,
                          psk->target.fqdn);
 
-    akma_status st = akma_ue_derive(psk->ue, &psk->key, &psk->target,
-                                    tls13 ? AKMA_UA_ID_TLS13_PSK : akma_ua_id_of_suite(suite), err);
+    akma_status st = akma_ue_derive(psk->ue, &psk->key, &psk->target, akma_psk_ua_id(suite), err);
     if (st != AKMA_OK)
         return st;
     akma_put_format(identity, AKMA_PSK_PREFIX "%s", akma_buf_text(&psk->key.identity));

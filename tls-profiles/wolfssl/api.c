@@ -170,11 +170,8 @@ void akma_wolfssl_conn_free(akma_wolfssl_conn *conn)
 {
     if (conn == NULL)
         return;
-    if (conn->asked && conn->akma->af != NULL) {
-        const akma_psk_source *source = akma_af_source(conn->akma->af);
-
-        source->release(source->self, &conn->lookup);
-    }
+    if (conn->asked && conn->akma->af != NULL)
+        akma_af_cancel(conn->akma->af, &conn->lookup);
     akma_buf_free(&conn->identity);
     akma_buf_free(&conn->keys.given);
     explicit_bzero(conn, sizeof *conn);
