@@ -16,7 +16,6 @@ enum {
 struct akma_link {
     akma_link_tls channel;
     akma_ue_psk psk; /* the target and this connection's key, in either profile */
-    akma_psk_offer offer;
     akma_profile1_client digest;
     bool renewed; /* since the last request began */
     akma_buf held;
@@ -80,10 +79,11 @@ static akma_status renew(akma_link *link, akma_error *err)
 
 static akma_status connect_by_psk(akma_link *link, akma_error *err)
 {
-    akma_status st = akma_link_tls_connect(&link->channel, &link->offer, err);
+    const akma_psk_offer offer = {link, offer_key};
+    akma_status st = akma_link_tls_connect(&link->channel, &offer, err);
 
     if (st == AKMA_E_WRONG_KEY && renew(link, err) == AKMA_OK)
-        st = akma_link_tls_connect(&link->channel, &link->offer, err);
+        st = akma_link_tls_connect(&link->channel, &offer, err);
     if (st == AKMA_E_WRONG_KEY && link->psk.key.a_kid[0] != '\0')
         akma_error_set(err, st,
                        "%s; check that the service is %s, accepts mode %s and can reach its AAnF",
@@ -121,7 +121,6 @@ static akma_status prepare(akma_link *link, akma_error *err)
         settings->timeout_ms = DEFAULT_TIMEOUT_MS;
     link->psk.ue = device->ue;
     link->psk.target = (akma_ue_target){name_of(link), settings->mode, settings->user_id};
-    link->offer = (akma_psk_offer){link, offer_key};
     link->digest = (akma_profile1_client){
         .crypto = akma_ue_crypto(device->ue),
         .fqdn = name_of(link),

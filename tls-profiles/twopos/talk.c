@@ -21,7 +21,7 @@ typedef struct {
     const akma_device *device;
     akma_conversation *conversation;
     void *arg;
-    akma_link_settings settings;
+    akma_home_addresses home;
     akma_ue_key key;
     akma_buf identity;
 } talk;
@@ -78,13 +78,14 @@ static akma_status talk_to(talk *t, const akma_url *url, akma_error *err)
 {
     akma_fixed_psk psk = {akma_buf_bytes(&t->identity), t->key.key};
     akma_psk_offer offer = akma_psk_offer_fixed(&psk);
-    akma_link_settings settings = t->settings;
+    akma_link_settings settings = {.url = *url,
+                                   .connect = url->address,
+                                   .timeout_ms = t->home.timeout_ms,
+                                   .kind = AKMA_LINK_OFFER,
+                                   .offer = &offer};
     akma_link *link = NULL;
     akma_status status;
 
-    settings.url = *url;
-    settings.connect = url->address;
-    settings.offer = &offer;
     snprintf(settings.url.address.host, sizeof settings.url.address.host, "%s", t->key.af_id.fqdn);
     status = akma_link_open(&link, t->device, &settings, err);
     if (status == AKMA_OK)
@@ -97,24 +98,24 @@ static akma_status talk_to(talk *t, const akma_url *url, akma_error *err)
     return status;
 }
 
-static akma_status talk_to_any(talk *t, const akma_home_addresses *home, akma_error *err)
+static akma_status talk_to_any(talk *t, akma_error *err)
 {
     akma_status status = AKMA_E_UNAVAILABLE;
 
     for (size_t i = 0;
-         i < home->count && (status == AKMA_E_UNAVAILABLE || status == AKMA_E_TIMEOUT); i++)
-        status = talk_to(t, &home->urls[i], err);
+         i < t->home.count && (status == AKMA_E_UNAVAILABLE || status == AKMA_E_TIMEOUT); i++)
+        status = talk_to(t, &t->home.urls[i], err);
     return status;
 }
 
-static akma_status talk_until_fresh(talk *t, const akma_home_addresses *home, akma_error *err)
+static akma_status talk_until_fresh(talk *t, akma_error *err)
 {
     for (int attaches = 0;; attaches++) {
         akma_status status = derive_key(t, err);
         akma_error why = {0};
 
         if (status == AKMA_OK)
-            status = talk_to_any(t, home, err);
+            status = talk_to_any(t, err);
         if (status != AKMA_E_EXPIRED && status != AKMA_E_WRONG_KEY)
             return status;
         if (attaches == MAX_ATTACHES)
@@ -129,17 +130,15 @@ static akma_status talk_until_fresh(talk *t, const akma_home_addresses *home, ak
 akma_status akma_cosigner_talk(const akma_device *device, akma_conversation *conversation,
                                void *arg, akma_error *err)
 {
-    talk t = {device, conversation, arg, .settings = {.kind = AKMA_LINK_OFFER}};
-    akma_home_addresses home = {0};
+    talk t = {.device = device, .conversation = conversation, .arg = arg};
     akma_error why = {0};
-    akma_status status = akma_home_addresses_read(&home, device->ue, &why);
+    akma_status status = akma_home_addresses_read(&t.home, device->ue, &why);
 
-    t.settings.timeout_ms = home.timeout_ms;
     if (status == AKMA_OK)
         status = akma_device_ready(device, &why);
     if (status == AKMA_OK)
-        status = talk_until_fresh(&t, &home, &why);
-    akma_home_addresses_free(&home);
+        status = talk_until_fresh(&t, &why);
+    akma_home_addresses_free(&t.home);
     akma_ue_key_free(&t.key);
     akma_buf_free(&t.identity);
     return status == AKMA_OK ? status : AKMA_FAIL(err, status, "%s", why.text);
