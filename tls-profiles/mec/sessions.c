@@ -153,15 +153,13 @@ akma_status akma_sessions_spend(akma_sessions *table, const akma_token *handle, 
     akma_handle *found = NULL;
     pthread_mutex_lock(&table->lock);
     akma_status st = find_good(table, &found, handle, now, err);
-    if (st != AKMA_OK)
-        return unlock(table, st);
-    akma_record *record = found->record;
-    if (is_awaited(found)) {
-        record->awaited_spent = true;
-        OPENSSL_cleanse(&record->awaited.key, sizeof record->awaited.key);
-        return unlock(table, AKMA_OK);
+    if (st == AKMA_OK && is_awaited(found)) {
+        found->record->awaited_spent = true;
+        OPENSSL_cleanse(&found->record->awaited.key, sizeof found->record->awaited.key);
+    } else if (st == AKMA_OK) {
+        st = catch_up(table, found->record, found->seq + 1, err);
     }
-    return unlock(table, catch_up(table, record, found->seq + 1, err));
+    return unlock(table, st);
 }
 
 static akma_status arrive(akma_sessions *table, akma_visit *visit, uint64_t epoch, akma_error *err)
