@@ -3,7 +3,7 @@
 #ifndef AKMA_TLS_PROFILES_PROFILE2_ALERT_H
 #define AKMA_TLS_PROFILES_PROFILE2_ALERT_H
 
-#include "keys/af/af.h"
+#include "keys/psk.h"
 
 enum {
     AKMA_ALERT_NOTHING_SHARED = 40, /* handshake_failure */

@@ -34,7 +34,6 @@ typedef struct {
 
 extern const akma_binding akma_binding_openssl;
 
-/* Any other is the one export, `const akma_binding akma_binding_NAME`, of libakma-tls-NAME.so in
- * the library folder. */
+/* Any other is `akma_binding_NAME`, exported by libakma-tls-NAME.so in the library folder. */
 
 #endif

@@ -2,11 +2,9 @@
 #include <dlfcn.h>
 #include <openssl/crypto.h>
 #include <pthread.h>
-#include <stdatomic.h>
 #include <stdlib.h>
 
 #include "keys/provider.h"
-#include "support/file.h"
 #include "tls-profiles/profile2/connection.h"
 
 #define SETTINGS_TEXTS 5

@@ -9,7 +9,7 @@
 
 typedef struct akma_links akma_links;
 
-/* Reads aanf.ca, aanf.cert and aanf.key, and with `tls` the files that they name. */
+/* With `tls`, reads aanf.ca, aanf.cert and aanf.key, and the files that they name. */
 AKMA_MUST_CHECK akma_status akma_links_new(akma_links **links, const akma_crypto *crypto,
                                            const akma_config *root, bool tls, akma_error *err);
 void akma_links_free(akma_links *links);
