@@ -85,11 +85,13 @@ static void find_in_place(void)
 static void wait_in_place(const akma_psk_source *source, akma_lookup *lookup)
 {
     static atomic_flag warned = ATOMIC_FLAG_INIT;
-    void *stack = mmap(NULL, STACK_SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
+    void *stack = mmap(NULL, STACK_SIZE, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
     ucontext_t job, roomy;
 
     if (!atomic_flag_test_and_set(&warned))
-        akma_log(AKMA_LOG_WARN, "no thread or descriptor to fetch keys with, so this program waits for each; HAProxy allows a thread only with insecure-fork-wanted");
+        akma_log(AKMA_LOG_WARN, "no thread or descriptor to fetch keys with, so this program waits "
+                                "for each; HAProxy allows a thread only with insecure-fork-wanted");
     (void)AKMA_FAIL_PLAIN(&lookup->err, AKMA_E_NO_MEMORY);
     if (stack == MAP_FAILED)
         return;
@@ -118,7 +120,8 @@ void akma_job_find(akma_job_wait **wait, SSL *ssl, akma_af *af, akma_lookup *loo
     }
     source->find(source->self, &mine->lookup);
     /* The first pause comes before the first look, since the host may count on a callback. */
-    while (mine->lookup.pending && (wanted = akma_pause_job(ssl)) && eventfd_read(mine->bell, &(eventfd_t){0}) != 0)
+    while (mine->lookup.pending && (wanted = akma_pause_job(ssl)) &&
+           eventfd_read(mine->bell, &(eventfd_t){0}) != 0)
         continue;
     akma_af_cancel(af, &mine->lookup);
     lookup->credential = mine->lookup.credential;
