@@ -73,14 +73,13 @@ static akma_status run(const akma_args *args, akma_error *err)
     const char *verb = akma_operand(args, 0), *id = akma_operand(args, 1);
     akma_config *config = NULL;
     akma_site site = {0};
-    akma_status status;
 
     if (strcmp(verb, id != NULL ? "remove" : "list") != 0)
         return AKMA_FAIL(err, AKMA_E_USAGE, "give list, or remove and an account's id");
     if ((site.provider = akma_provider_get(err)) == NULL)
         return err->status;
     site.crypto = akma_provider_crypto(site.provider);
-    status = akma_config_load(&config, akma_arg(args, "config"), err);
+    akma_status status = akma_config_load(&config, akma_arg(args, "config"), err);
     site.config = config;
     if (status == AKMA_OK)
         status = akma_site_use_store(&site, &akma_e2e_accounts_schema, err);

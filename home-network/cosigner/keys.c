@@ -47,10 +47,9 @@ static akma_status add_setup(const akma_cosigner_keys *keys, const akma_key *mas
 {
     akma_store *store = keys->hn->store;
     akma_buf setup = {0}, sealed = {0};
-    akma_status status;
 
     akma_log(AKMA_LOG_INFO, "co-signer: making its %d-bit key, once", keys->bits);
-    status = akma_2pos_setup(keys->hn->crypto, &setup, master, keys->bits, err);
+    akma_status status = akma_2pos_setup(keys->hn->crypto, &setup, master, keys->bits, err);
     if (status == AKMA_OK)
         status =
             akma_store_seal(store, &sealed, SETUP_LABEL, SETUP_OWNER, akma_buf_bytes(&setup), err);
@@ -87,10 +86,8 @@ static akma_status load(akma_cosigner_keys *keys, akma_error *err)
 akma_status akma_cosigner_keys_get(akma_cosigner_keys *keys, const akma_2pos_cosigner **cosigner,
                                    akma_error *err)
 {
-    akma_status status;
-
     pthread_mutex_lock(&keys->lock);
-    status = keys->loaded ? AKMA_OK : load(keys, err);
+    akma_status status = keys->loaded ? AKMA_OK : load(keys, err);
     keys->loaded = status == AKMA_OK;
     pthread_mutex_unlock(&keys->lock);
     *cosigner = &keys->cosigner;

@@ -44,10 +44,8 @@ static akma_status read_stored(akma_account *account, akma_error *err)
 akma_status akma_account_find(akma_account *account, const akma_device *device, const char *host,
                               const char *user_id, akma_error *err)
 {
-    akma_status status;
-
     *account = (akma_account){.device = device, .claim.fqdn = account->fqdn};
-    status = akma_fqdn_parse(account->fqdn, akma_text(host));
+    akma_status status = akma_fqdn_parse(account->fqdn, akma_text(host));
     if (status != AKMA_OK)
         return AKMA_FAIL(err, AKMA_E_USAGE, "the URL must name the service by its DNS name: %s",
                          akma_status_text(status));

@@ -11,10 +11,9 @@ static akma_status open_challenged(akma_link **link, akma_account *account,
 {
     akma_e2e_claim *claim = &account->claim;
     json_t *reply = NULL;
-    akma_status status;
 
     settings->kind = AKMA_LINK_CERTIFICATE;
-    status = akma_link_open(link, account->device, settings, err);
+    akma_status status = akma_link_open(link, account->device, settings, err);
     if (status == AKMA_OK)
         status = akma_e2e_bind(claim, akma_link_stream(*link), err);
     if (status != AKMA_OK)

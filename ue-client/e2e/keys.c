@@ -37,7 +37,6 @@ static akma_status write_key(const akma_device *device, const char *path, akma_e
 {
     akma_ue_key_facts facts;
     akma_buf pem = {0};
-    akma_status status;
 
     /* Found out now, and not after an enrolment. Creating the file checks again. */
     if (access(path, F_OK) == 0)
@@ -45,7 +44,7 @@ static akma_status write_key(const akma_device *device, const char *path, akma_e
                          "%s exists, and a lost key cannot be made again; "
                          "choose another name",
                          path);
-    status = akma_ue_new_key(device, &pem, &facts, err);
+    akma_status status = akma_ue_new_key(device, &pem, &facts, err);
     if (status == AKMA_OK)
         status = akma_file_create(path, akma_buf_bytes(&pem), AKMA_FILE_SECRET, err);
     akma_buf_free(&pem);
@@ -57,11 +56,10 @@ akma_status akma_ue_run_account(const akma_args *args, akma_error *err)
     const char *out = akma_arg(args, "out");
     akma_2pos_enrolment enrolment = {0};
     akma_device device = {0};
-    akma_status status;
 
     if (strcmp(akma_operand(args, 0), out != NULL ? "new" : "enrol") != 0)
         return AKMA_FAIL(err, AKMA_E_USAGE, "give `new --out KEY.pem`, or `enrol`");
-    status = akma_ue_open(&device, args, err);
+    akma_status status = akma_ue_open(&device, args, err);
     if (status == AKMA_OK)
         status = out != NULL ? write_key(&device, out, err)
                              : akma_device_enrol(&device, &enrolment, true, show_progress, err);
