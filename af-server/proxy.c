@@ -5,6 +5,7 @@
 #include "af-server/admission.h"
 #include "af-server/forwarded.h"
 #include "support/clock.h"
+#include "support/http/client.h"
 #include "support/log.h"
 #include "support/net/tls.h"
 #include "support/rate.h"
@@ -101,11 +102,6 @@ void akma_proxy_stop(akma_proxy *proxy, akma_loop *loop)
         akma_client_free(proxy->clients[loop->index]);
 }
 
-akma_client *akma_proxy_client(const akma_proxy *proxy, const akma_loop *loop)
-{
-    return proxy->clients[loop->index];
-}
-
 static void copy_headers(akma_request *request, const akma_header *headers)
 {
     bool digest = akma_visitor_of(request)->profile == 1;
@@ -197,7 +193,7 @@ static akma_status relay_start(relay *self, akma_call *call, akma_error *err)
     static const akma_request_events from_client = {client_body, client_drained, client_gone};
     static const akma_request_events until_gone = {.gone = client_gone};
     akma_request *request = self->request;
-    akma_client *client = akma_proxy_client(self->proxy, request->loop);
+    akma_client *client = self->proxy->clients[request->loop->index];
 
     if (akma_visitor_of(request)->prover == NULL) {
         akma_request_watch(request, &from_client, self);

@@ -3,7 +3,6 @@
 #define AKMA_AF_SERVER_PROXY_H
 
 #include "af-server/module.h"
-#include "support/http/client.h"
 
 /* The top-level keys of af.yaml that akma_proxy_new reads. */
 #define AKMA_PROXY_KEYS "upstream", "upstream_ca", "upstream_timeout_seconds"
@@ -20,9 +19,6 @@ AKMA_MUST_CHECK akma_status akma_proxy_reload(akma_proxy *proxy, akma_error *err
 /* As akma_server_hooks; both take NULL. */
 AKMA_MUST_CHECK akma_status akma_proxy_start(akma_proxy *proxy, akma_loop *loop, akma_error *err);
 void akma_proxy_stop(akma_proxy *proxy, akma_loop *loop);
-
-/* That loop's client for the upstream's origin. */
-akma_client *akma_proxy_client(const akma_proxy *proxy, const akma_loop *loop);
 
 /* The handler of a route with AKMA_BODY_STREAMED; arg is the proxy. */
 akma_handler akma_proxy_forward;

@@ -132,7 +132,9 @@ static akma_status store_anchor(akma_store *held, void *arg, akma_error *err)
     return st;
 }
 
-akma_status akma_ausf_succeed(akma_hn_call *call, const akma_auth_result *result)
+/* Replaces the subscriber's AKMA context with one from K_AUSF, durably, and adds authResult, aKId
+ * and expiry to the reply. */
+static akma_status akma_ausf_succeed(akma_hn_call *call, const akma_auth_result *result)
 {
     anchor made = {.hn = call->hn, .result = result};
     char expiry[AKMA_RFC3339_SIZE];

@@ -46,8 +46,4 @@ AKMA_MUST_CHECK akma_status akma_ausf_identify(akma_hn_call *call, akma_auth_res
 AKMA_MUST_CHECK akma_status akma_ausf_challenge(akma_hn_call *call, akma_auth_result *result,
                                                 const akma_resync *resync, akma_aka_vector *vector);
 
-/* Replaces the subscriber's AKMA context with one from K_AUSF, durably, and adds authResult, aKId
- * and expiry to the reply. */
-AKMA_MUST_CHECK akma_status akma_ausf_succeed(akma_hn_call *call, const akma_auth_result *result);
-
 #endif
