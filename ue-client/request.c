@@ -5,7 +5,6 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 /* RFC 9110 section 5.6.2 */
 static bool is_token(const char *text, size_t len)

@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include <openssl/evp.h>
@@ -81,8 +80,7 @@ static akma_status read_address(builder *self, akma_error *err)
     else if (akma_fqdn_parse(self->address.host, akma_text(host)) != AKMA_OK)
         return AKMA_FAIL(err, AKMA_E_USAGE, "--host must be an IP address or a DNS name");
     lab->host = self->address.host;
-    lab->port = self->address.port =
-        (uint16_t)akma_arg_uint(lab->args, "port", 7777, 1, UINT16_MAX, err);
+    self->address.port = (uint16_t)akma_arg_uint(lab->args, "port", 7777, 1, UINT16_MAX, err);
     char text[AKMA_ADDRESS_SIZE];
     snprintf(lab->url, sizeof lab->url, "https://%.*s", (int)(sizeof lab->url - sizeof "https://"),
              akma_address_text(text, &self->address));

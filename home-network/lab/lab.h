@@ -18,8 +18,7 @@ typedef struct {
     const akma_args *args;
     const akma_crypto *crypto;
     akma_plmn plmn;
-    const char *host; /* the home network's, with its port and its URL */
-    uint16_t port;
+    const char *host; /* the home network's, with its URL */
     char url[AKMA_FQDN_SIZE + sizeof "https://[]:65535"];
     akma_lab_af afs[AKMA_LAB_MAX_AFS];
     size_t af_count;

@@ -3,7 +3,6 @@
 #define AKMA_HOME_NETWORK_PE_PE_H
 
 #include "home-network/aanf/contexts.h"
-#include "home-network/hn.h"
 
 /* Wipe it with OPENSSL_cleanse. */
 typedef struct {

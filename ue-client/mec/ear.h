@@ -7,10 +7,8 @@
 
 #include "ue-client/mec/hop.h"
 
-typedef struct akma_ear akma_ear;
-
 /* Set lock, news, hear and arg, and leave the rest zero. */
-struct akma_ear {
+typedef struct {
     pthread_mutex_t *lock;
     pthread_cond_t *news;
     /* Gets each part of the body, and then an empty one if the reply is complete. Runs under the
@@ -22,7 +20,7 @@ struct akma_ear {
     bool ended; /* under the lock */
     bool started;
     pthread_t thread;
-};
+} akma_ear;
 
 /* Takes over a hop whose reply has begun. */
 AKMA_MUST_CHECK akma_status akma_ear_start(akma_ear *ear, akma_hop *hop, akma_error *err);
