@@ -93,9 +93,13 @@ void akma_background_resume(void)
     pthread_mutex_unlock(&lock);
 }
 
-/* Even closing a descriptor is unsafe: a daemon may have closed it and reused its number. */
+/* The parent's loop is kept, and never used. Even closing a descriptor is unsafe: a daemon may have
+ * closed it and reused its number. */
 static void start_afresh(void)
 {
+    __attribute__((used)) static struct event_base *inherited;
+
+    inherited = loop.base;
     memset(&loop, 0, sizeof loop);
     akma_resolve_on_threads(false);
     pthread_cond_init(&changed, NULL);

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 from harness import MODULES, ROOT, SUPI, Lab, free_port, run, wait_until
+from harness.fleet import load
 from harness.stock import (curl, dropin, hello_of, nginx_server, s_client, start_akma_nginx,
                            start_nginx, start_s_server)
 
@@ -364,8 +365,8 @@ def test_cached_subscribers_go_on_while_the_aanf_hangs_and_the_rest_recover():
         server = start_akma_nginx(lab)
         wait_until(lambda: curl(server.port, env=cached) == WELCOME)
         lab.hn.signal(signal.SIGSTOP)
-        wait_until(lambda: "cannot fetch the AKMA key" in curl(server.port, env=other) and
-                   "is not asked yet" in server.log)
+        assert "cannot fetch the AKMA key" in curl(server.port, env=other)
+        wait_until(lambda: load(server.port, 3) and "is not asked yet" in server.log)
         assert curl(server.port, env=cached) == WELCOME
         lab.hn.kill()
         wait_until(lambda: curl(server.port, env=other) and "cannot connect" in server.log)
