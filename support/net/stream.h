@@ -54,7 +54,6 @@ struct akma_stream {
     uint16_t version;        /* as on the wire, such as AKMA_TLS_1_3; 0 for cleartext */
     uint16_t suite;          /* its IANA number */
     bool http2;              /* ALPN chose "h2" */
-    const char *server_name; /* SNI, or NULL */
     akma_buf peer_names;     /* the DNS names of a verified certificate, each ending in NUL */
     uint8_t peer_sha256[32]; /* of that certificate's DER; all zero without one */
     /* What the peer proved with a PSK, or NULL. The layer that adds PSKs defines and owns it. */

@@ -108,7 +108,6 @@ static void read_facts(akma_stream *stream, SSL *ssl)
     stream->http2 = alpn_len == 2 && memcmp(alpn, "h2", 2) == 0;
     stream->version = (uint16_t)SSL_version(ssl);
     stream->suite = SSL_CIPHER_get_protocol_id(SSL_get_current_cipher(ssl));
-    stream->server_name = SSL_get_servername(ssl, TLSEXT_NAMETYPE_host_name);
     if (SSL_get0_peer_certificate(ssl) != NULL && SSL_get0_verified_chain(ssl) != NULL &&
         SSL_get_verify_result(ssl) == X509_V_OK)
         akma_peer_read(stream, SSL_get0_peer_certificate(ssl));

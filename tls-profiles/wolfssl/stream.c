@@ -113,10 +113,6 @@ static akma_status read_facts(akma_wolf_stream *self, akma_error *err)
                     alpn_len == 2 && memcmp(alpn, "h2", 2) == 0;
     stream->version = (uint16_t)wolfSSL_version(self->ssl);
     stream->suite = (uint16_t)wolfSSL_get_current_cipher_suite(self->ssl);
-    if (self->host[0] == '\0')
-        stream->server_name = wolfSSL_get_servername(self->ssl, WOLFSSL_SNI_HOST_NAME);
-    else if (!akma_host_is_numeric(self->host))
-        stream->server_name = self->host;
     return read_peer(self, err);
 }
 
