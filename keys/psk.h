@@ -27,7 +27,7 @@ typedef struct akma_credential {
     akma_key key;
     char peer[AKMA_PEER_SIZE]; /* printable ASCII: a SUPI, a GPSI, an H-ID, "anonymous"... */
     akma_mode mode;
-    int64_t expiry; /* as akma_now */
+    int64_t expiry; /* as akma_now: when its source must be asked again */
 } akma_credential;
 
 typedef enum {

@@ -3,7 +3,7 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
-#include "keys/af/keyring.h"
+#include "keys/af/fetcher.h"
 #include "support/log.h"
 
 struct akma_af {
@@ -15,7 +15,7 @@ struct akma_af {
     unsigned modes;
     akma_networks shared;
     akma_aanf *aanf;
-    akma_keyring *ring;
+    akma_fetcher *fetcher;
     akma_psk_source source;
 };
 
@@ -43,7 +43,7 @@ static void find_parsed(akma_af *af, akma_lookup *lookup, akma_status parsed,
              !(a_kid->concealed && akma_af_accepts(af, AKMA_MODE_ANONYMOUS)))
         akma_af_refuse_mode(&lookup->err, mode);
     else
-        akma_keyring_find(af->ring, lookup, a_kid, &af_id);
+        akma_fetcher_find(af->fetcher, lookup, a_kid, &af_id);
 }
 
 void akma_af_find(akma_af *af, akma_lookup *lookup, akma_ua_id ua_id)
@@ -56,7 +56,7 @@ void akma_af_find(akma_af *af, akma_lookup *lookup, akma_ua_id ua_id)
 
 void akma_af_cancel(akma_af *af, akma_lookup *lookup)
 {
-    akma_keyring_cancel(af->ring, lookup);
+    akma_fetcher_cancel(af->fetcher, lookup);
 }
 
 static void find_psk(void *af, akma_lookup *lookup)
@@ -138,7 +138,7 @@ akma_status akma_af_new(akma_af **af, const akma_crypto *crypto, const akma_conf
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     if (read_settings(self, root, &why) != AKMA_OK ||
         akma_aanf_new(&self->aanf, crypto, root, &why) != AKMA_OK ||
-        akma_keyring_new(&self->ring, crypto, self->aanf, self->modes, root, &why) != AKMA_OK) {
+        akma_fetcher_new(&self->fetcher, crypto, self->aanf, self->modes, root, &why) != AKMA_OK) {
         akma_af_free(self);
         return AKMA_FAIL(err, why.status, "%s", why.text);
     }
@@ -155,9 +155,9 @@ void akma_af_free(akma_af *af)
 {
     if (af == NULL)
         return;
-    /* In this order, since requests that are still under way report to the ring. */
+    /* In this order, since requests that are still under way report to the fetcher. */
     akma_aanf_free(af->aanf);
-    akma_keyring_free(af->ring);
+    akma_fetcher_free(af->fetcher);
     OPENSSL_free(af->cert);
     OPENSSL_free(af->key);
     OPENSSL_free(af->subscribers_ca);
@@ -176,7 +176,7 @@ akma_remote akma_af_remote(const akma_af *af, int fd)
 
 akma_af_stats akma_af_stats_of(akma_af *af)
 {
-    return akma_keyring_stats(af->ring);
+    return akma_fetcher_stats(af->fetcher);
 }
 
 const akma_psk_source *akma_af_source(akma_af *af)

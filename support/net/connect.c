@@ -17,7 +17,7 @@ struct akma_dial {
     struct event *event;
     int fd; /* the socket being tried, or the one on which the resolver answers */
     akma_address address;
-    akma_endpoints endpoints;
+    akma_resolved endpoints;
     size_t next;
     int failure; /* the errno that says most */
     void (*done)(void *arg, int fd, const akma_error *err);
@@ -40,7 +40,7 @@ void akma_resolve_on_threads(bool allowed)
 static void *run_lookup(void *arg)
 {
     lookup *job = arg;
-    akma_endpoints found;
+    akma_resolved found;
     size_t len = 0;
 
     akma_resolve(&found, &job->address, true);

@@ -43,7 +43,7 @@ int akma_socket_new(int family)
     return fd;
 }
 
-static void look_up(akma_endpoints *found, const char *host, uint16_t port, int flags)
+static void look_up(akma_resolved *found, const char *host, uint16_t port, int flags)
 {
     const struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV | flags};
     struct addrinfo *list = NULL;
@@ -71,9 +71,9 @@ static bool is_localhost(const char *host)
            (len == tail_len || host[len - tail_len - 1] == '.');
 }
 
-bool akma_resolve(akma_endpoints *found, const akma_address *address, bool may_block)
+bool akma_resolve(akma_resolved *found, const akma_address *address, bool may_block)
 {
-    *found = (akma_endpoints){.failure = "no address"};
+    *found = (akma_resolved){.failure = "no address"};
     if (is_localhost(address->host)) {
         look_up(found, "127.0.0.1", address->port, AI_NUMERICHOST);
         look_up(found, "::1", address->port, AI_NUMERICHOST);

@@ -24,10 +24,10 @@ typedef struct {
     size_t count;
     struct sockaddr_storage at[8];
     const char *failure; /* a constant string, when count is 0 */
-} akma_endpoints;
+} akma_resolved;
 
 /* Returns false, having done nothing, if a name server is needed and may_block is false. */
-bool akma_resolve(akma_endpoints *found, const akma_address *address, bool may_block);
+bool akma_resolve(akma_resolved *found, const akma_address *address, bool may_block);
 
 /* The wait from now until a deadline, both in milliseconds; never negative. */
 static inline struct timeval akma_time_until(int64_t deadline, int64_t now)

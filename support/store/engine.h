@@ -19,7 +19,7 @@ typedef struct {
 } akma_prepared;
 
 /* One connection, used by one thread at a time. */
-typedef struct akma_connection {
+typedef struct akma_db {
     const akma_engine *engine;
     void *handle;
     bool patient; /* has no time limit */
@@ -28,8 +28,8 @@ typedef struct akma_connection {
     bool broken;  /* never to be used again */
     akma_prepared *prepared;
     size_t prepared_count;
-    struct akma_connection *next;
-} akma_connection;
+    struct akma_db *next;
+} akma_db;
 
 /* Where a statement's outcome goes. Any member may be NULL. */
 typedef struct {
@@ -41,14 +41,14 @@ typedef struct {
 struct akma_engine {
     const char *begin;         /* a serializable transaction that will write */
     const char *begin_in_turn; /* a session's */
-    akma_status (*connect)(akma_connection *db, const char *url, akma_error *err);
-    void (*disconnect)(akma_connection *db);
+    akma_status (*connect)(akma_db *db, const char *url, akma_error *err);
+    void (*disconnect)(akma_db *db);
     /* Whether an idle connection still stands. Never waits. */
-    bool (*is_alive)(akma_connection *db);
-    akma_status (*script)(akma_connection *db, const char *text, akma_error *err);
-    akma_status (*prepare)(akma_connection *db, const char *text, void **handle, akma_error *err);
+    bool (*is_alive)(akma_db *db);
+    akma_status (*script)(akma_db *db, const char *text, akma_error *err);
+    akma_status (*prepare)(akma_db *db, const char *text, void **handle, akma_error *err);
     /* The rows that it passes on borrow the engine's memory, and their text ends in a NUL. */
-    akma_status (*execute)(akma_connection *db, void *handle, akma_sql sql, akma_outcome outcome,
+    akma_status (*execute)(akma_db *db, void *handle, akma_sql sql, akma_outcome outcome,
                            akma_error *err);
 };
 
@@ -61,12 +61,12 @@ typedef struct {
     char *url;
     akma_key key;
     pthread_mutex_t lock;
-    akma_connection *idle;
+    akma_db *idle;
 } akma_store_shared;
 
 struct akma_store {
     akma_store_shared *shared;
-    akma_connection *held; /* or NULL: any from the pool */
+    akma_db *held; /* or NULL: any from the pool */
 };
 
 bool akma_store_url_is_postgres(const char *url);

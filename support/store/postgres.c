@@ -24,7 +24,7 @@ enum {
     OID_TEXT = 25
 };
 
-static akma_status lost(akma_connection *db, akma_error *err)
+static akma_status lost(akma_db *db, akma_error *err)
 {
     const char *cause = PQerrorMessage(db->handle);
     db->broken = true;
@@ -39,7 +39,7 @@ static bool state_is(const char *state, const char *prefix)
     return strncmp(state, prefix, strlen(prefix)) == 0;
 }
 
-static akma_status failure(akma_connection *db, const PGresult *result, akma_error *err)
+static akma_status failure(akma_db *db, const PGresult *result, akma_error *err)
 {
     const char *state = PQresultErrorField(result, PG_DIAG_SQLSTATE);
     const char *cause = PQresultErrorField(result, PG_DIAG_MESSAGE_PRIMARY);
@@ -60,7 +60,7 @@ static akma_status failure(akma_connection *db, const PGresult *result, akma_err
 }
 
 /* Waits until a result is ready. The server's own time limit comes first, and is the clearer. */
-static bool await(akma_connection *db)
+static bool await(akma_db *db)
 {
     PGconn *conn = db->handle;
     int64_t deadline = akma_uptime_ms() + AKMA_STORE_TIMEOUT_MS + 1000;
@@ -108,8 +108,7 @@ static bool column_value(akma_value *value, const PGresult *result, int index)
     }
 }
 
-static akma_status take_result(akma_connection *db, PGresult *result, akma_outcome outcome,
-                               akma_error *err)
+static akma_status take_result(akma_db *db, PGresult *result, akma_outcome outcome, akma_error *err)
 {
     ExecStatusType kind = PQresultStatus(result);
     if (kind == PGRES_COMMAND_OK || kind == PGRES_TUPLES_OK) {
@@ -133,7 +132,7 @@ static akma_status take_result(akma_connection *db, PGresult *result, akma_outco
 }
 
 /* Reads every result, even after a failure, so that the connection can be used again. */
-static akma_status collect(akma_connection *db, bool sent, akma_outcome outcome, akma_error *err)
+static akma_status collect(akma_db *db, bool sent, akma_outcome outcome, akma_error *err)
 {
     akma_status st = AKMA_OK;
     while (sent && await(db)) {
@@ -148,7 +147,7 @@ static akma_status collect(akma_connection *db, bool sent, akma_outcome outcome,
     return st != AKMA_OK ? st : lost(db, err);
 }
 
-static akma_status script(akma_connection *db, const char *text, akma_error *err)
+static akma_status script(akma_db *db, const char *text, akma_error *err)
 {
     /* PostgreSQL would roll back, and report success. */
     if (strcmp(text, "COMMIT") == 0 && PQtransactionStatus(db->handle) == PQTRANS_INERROR)
@@ -162,7 +161,7 @@ static void log_notice(void *arg, const char *message)
     akma_log(AKMA_LOG_DEBUG, "PostgreSQL: %.*s", (int)strcspn(message, "\n"), message);
 }
 
-static akma_status connect_url(akma_connection *db, const char *url, akma_error *err)
+static akma_status connect_url(akma_db *db, const char *url, akma_error *err)
 {
     /* libpq's own message would quote the URL, password and all. */
     PQconninfoOption *options = PQconninfoParse(url, NULL);
@@ -194,7 +193,7 @@ static akma_status connect_url(akma_connection *db, const char *url, akma_error 
     return script(db, setup, err);
 }
 
-static void disconnect(akma_connection *db)
+static void disconnect(akma_db *db)
 {
     for (size_t i = 0; i < db->prepared_count; i++)
         free(db->prepared[i].handle);
@@ -202,13 +201,13 @@ static void disconnect(akma_connection *db)
 }
 
 /* An idle connection has nothing to read, unless it is the server's goodbye. */
-static bool is_alive(akma_connection *db)
+static bool is_alive(akma_db *db)
 {
     struct pollfd fd = {.fd = PQsocket(db->handle), .events = POLLIN};
     return PQstatus(db->handle) == CONNECTION_OK && poll(&fd, 1, 0) == 0;
 }
 
-static akma_status prepare(akma_connection *db, const char *text, void **handle, akma_error *err)
+static akma_status prepare(akma_db *db, const char *text, void **handle, akma_error *err)
 {
     char *name = NULL;
     if (asprintf(&name, "s%zu", db->prepared_count) < 0)
@@ -252,7 +251,7 @@ static bool send_values(PGconn *conn, const char *name, akma_sql sql)
     return ok;
 }
 
-static akma_status execute(akma_connection *db, void *handle, akma_sql sql, akma_outcome outcome,
+static akma_status execute(akma_db *db, void *handle, akma_sql sql, akma_outcome outcome,
                            akma_error *err)
 {
     return collect(db, send_values(db->handle, handle, sql), outcome, err);

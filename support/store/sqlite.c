@@ -10,7 +10,7 @@
 
 #define RETRY_MS 2
 
-static akma_status failure(akma_connection *db, int code, akma_error *err)
+static akma_status failure(akma_db *db, int code, akma_error *err)
 {
     const char *path = sqlite3_db_filename(db->handle, "main");
     const char *cause = sqlite3_errmsg(db->handle);
@@ -30,7 +30,7 @@ static akma_status failure(akma_connection *db, int code, akma_error *err)
     }
 }
 
-static akma_status script(akma_connection *db, const char *text, akma_error *err)
+static akma_status script(akma_db *db, const char *text, akma_error *err)
 {
     /* Some failures, a full disk among them, have rolled back already. */
     if (strcmp(text, "ROLLBACK") == 0 && sqlite3_get_autocommit(db->handle))
@@ -40,7 +40,7 @@ static akma_status script(akma_connection *db, const char *text, akma_error *err
 }
 
 /* Switching a new file to write-ahead mode does not wait for a process that does the same. */
-static akma_status use_write_ahead_log(akma_connection *db, akma_error *err)
+static akma_status use_write_ahead_log(akma_db *db, akma_error *err)
 {
     int code = SQLITE_BUSY;
     for (int waited = 0; waited < AKMA_STORE_TIMEOUT_MS; waited += sqlite3_sleep(RETRY_MS)) {
@@ -54,14 +54,14 @@ static akma_status use_write_ahead_log(akma_connection *db, akma_error *err)
 /* SQLite's own handler comes to look only ten times a second, and so loses to a busy writer. */
 static int wait_for_writer(void *arg, int tries)
 {
-    const akma_connection *db = arg;
+    const akma_db *db = arg;
     if (!db->patient && tries >= AKMA_STORE_TIMEOUT_MS / RETRY_MS)
         return 0;
     sqlite3_sleep(RETRY_MS);
     return 1;
 }
 
-static akma_status connect_file(akma_connection *db, const char *path, akma_error *err)
+static akma_status connect_file(akma_db *db, const char *path, akma_error *err)
 {
     /* SQLite would make the file readable by all. One that exists must not be opened here: closing
      * any descriptor of a file drops the locks that this process's other connections hold on it. */
@@ -88,20 +88,20 @@ static akma_status connect_file(akma_connection *db, const char *path, akma_erro
     return st;
 }
 
-static void disconnect(akma_connection *db)
+static void disconnect(akma_db *db)
 {
     for (size_t i = 0; i < db->prepared_count; i++)
         sqlite3_finalize(db->prepared[i].handle);
     sqlite3_close(db->handle);
 }
 
-static bool is_alive(akma_connection *db)
+static bool is_alive(akma_db *db)
 {
     (void)db;
     return true;
 }
 
-static akma_status prepare(akma_connection *db, const char *text, void **handle, akma_error *err)
+static akma_status prepare(akma_db *db, const char *text, void **handle, akma_error *err)
 {
     /* SQLite numbers $2 and $1 in the order in which they appear; ?2 is always the second. */
     akma_buf numbered = {0};
@@ -168,7 +168,7 @@ static akma_status visit_row(sqlite3_stmt *statement, akma_outcome outcome, akma
     return outcome.visit(&row, outcome.arg, err);
 }
 
-static akma_status execute(akma_connection *db, void *handle, akma_sql sql, akma_outcome outcome,
+static akma_status execute(akma_db *db, void *handle, akma_sql sql, akma_outcome outcome,
                            akma_error *err)
 {
     sqlite3_stmt *statement = handle;

@@ -35,7 +35,7 @@ akma_status akma_store_new(akma_store **store, const akma_crypto *crypto, const 
     return AKMA_OK;
 }
 
-static void connection_free(akma_connection *db)
+static void connection_free(akma_db *db)
 {
     db->engine->disconnect(db);
     for (size_t i = 0; i < db->prepared_count; i++)
@@ -44,10 +44,10 @@ static void connection_free(akma_connection *db)
     free(db);
 }
 
-static akma_status connection_new(akma_connection **out, const akma_store_shared *shared,
-                                  bool patient, akma_error *err)
+static akma_status connection_new(akma_db **out, const akma_store_shared *shared, bool patient,
+                                  akma_error *err)
 {
-    akma_connection *db = calloc(1, sizeof *db);
+    akma_db *db = calloc(1, sizeof *db);
     if (db == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     db->engine = shared->engine;
@@ -67,7 +67,7 @@ void akma_store_close(akma_store *store)
         return;
     akma_store_shared *shared = store->shared;
     while (shared->idle != NULL) {
-        akma_connection *db = shared->idle;
+        akma_db *db = shared->idle;
         shared->idle = db->next;
         connection_free(db);
     }
@@ -89,13 +89,13 @@ bool akma_store_is_local(const akma_store *store)
 }
 
 /* The pool needs no bound of its own: it never holds more connections than there are threads. */
-static akma_status acquire(akma_store *store, akma_connection **db, akma_error *err)
+static akma_status acquire(akma_store *store, akma_db **db, akma_error *err)
 {
     akma_store_shared *shared = store->shared;
     *db = store->held;
     while (*db == NULL) {
         pthread_mutex_lock(&shared->lock);
-        akma_connection *idle = shared->idle;
+        akma_db *idle = shared->idle;
         if (idle != NULL)
             shared->idle = idle->next;
         pthread_mutex_unlock(&shared->lock);
@@ -110,7 +110,7 @@ static akma_status acquire(akma_store *store, akma_connection **db, akma_error *
     return AKMA_OK;
 }
 
-static void release(akma_store *store, akma_connection *db)
+static void release(akma_store *store, akma_db *db)
 {
     akma_store_shared *shared = store->shared;
     if (db == store->held)
@@ -125,7 +125,7 @@ static void release(akma_store *store, akma_connection *db)
     pthread_mutex_unlock(&shared->lock);
 }
 
-static akma_status prepare(akma_connection *db, const char *text, void **handle, akma_error *err)
+static akma_status prepare(akma_db *db, const char *text, void **handle, akma_error *err)
 {
     for (size_t i = db->prepared_count; i-- > 0;) {
         if (strcmp(db->prepared[i].text, text) == 0) {
@@ -150,7 +150,7 @@ static akma_status prepare(akma_connection *db, const char *text, void **handle,
 
 static akma_status execute(akma_store *store, akma_sql sql, akma_outcome outcome, akma_error *err)
 {
-    akma_connection *db = NULL;
+    akma_db *db = NULL;
     void *handle = NULL;
     akma_status st = acquire(store, &db, err);
     if (st != AKMA_OK)
@@ -164,7 +164,7 @@ static akma_status execute(akma_store *store, akma_sql sql, akma_outcome outcome
 
 akma_status akma_store_script(akma_store *store, const char *text, akma_error *err)
 {
-    akma_connection *db = NULL;
+    akma_db *db = NULL;
     akma_status st = acquire(store, &db, err);
     if (st != AKMA_OK)
         return st;
@@ -208,7 +208,7 @@ akma_status akma_store_get(akma_store *store, akma_sql sql, akma_row *row, akma_
 
 static akma_status attempt(akma_store *held, akma_store_fn *work, void *arg, akma_error *err)
 {
-    akma_connection *db = held->held;
+    akma_db *db = held->held;
     db->clashed = false;
     akma_status st =
         db->engine->script(db, db->patient ? db->engine->begin_in_turn : db->engine->begin, err);
@@ -241,7 +241,7 @@ akma_status akma_store_transact(akma_store *store, akma_store_fn *work, void *ar
     akma_status st = acquire(store, &held.held, err);
     if (st != AKMA_OK)
         return st;
-    akma_connection *db = held.held;
+    akma_db *db = held.held;
     int64_t deadline = akma_uptime_ms() + AKMA_STORE_TIMEOUT_MS;
     for (unsigned round = 0;; round++) {
         akma_error failure = {0};

@@ -1,10 +1,10 @@
-/* A client's first octets, through the gate and the readers of a ClientHello. */
+/* A client's first octets, through the lookahead and the readers of a ClientHello. */
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "test/fuzz/fuzz.h"
-#include "tls-profiles/profile2/gate.h"
 #include "tls-profiles/profile2/hello.h"
+#include "tls-profiles/profile2/lookahead.h"
 
 static void require_within(akma_bytes part, akma_bytes whole)
 {
@@ -44,8 +44,8 @@ static void assemble(akma_bytes in)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    akma_gate gate = {0};
-    akma_gate_state state;
+    akma_lookahead lookahead = {0};
+    akma_lookahead_state state;
     uint8_t type, out[97];
     ssize_t sent, result;
     size_t passed = 0;
@@ -54,18 +54,18 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     assemble(AKMA_BYTES(data, size));
     FUZZ_REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, fds) == 0);
     sent = write(fds[1], data, size);
-    while ((state = akma_gate_fill(&gate, fds[0], &result)) != AKMA_GATE_STALLED) {
-        if (state == AKMA_GATE_MESSAGE)
-            read_hello(akma_gate_message(&gate, &type));
+    while ((state = akma_lookahead_fill(&lookahead, fds[0], &result)) != AKMA_LOOKAHEAD_STALLED) {
+        if (state == AKMA_LOOKAHEAD_MESSAGE)
+            read_hello(akma_lookahead_message(&lookahead, &type));
         /* The library gets exactly what the client sent. */
-        while (akma_gate_holds(&gate)) {
-            size_t len = akma_gate_deliver(&gate, out, sizeof out);
+        while (akma_lookahead_holds(&lookahead)) {
+            size_t len = akma_lookahead_deliver(&lookahead, out, sizeof out);
 
             FUZZ_REQUIRE(passed + len <= (size_t)sent && memcmp(out, data + passed, len) == 0);
             passed += len;
         }
     }
-    akma_gate_free(&gate);
+    akma_lookahead_free(&lookahead);
     close(fds[0]);
     close(fds[1]);
     return 0;

@@ -420,7 +420,7 @@ static void check_copies(world *w)
 {
     int copies = 0;
     for (int i = 0; i < EDGES; i++) {
-        const akma_record *record = akma_record_find(w->tables[i], &session_id);
+        const akma_mec_record *record = akma_mec_record_find(w->tables[i], &session_id);
         if (record != NULL && record->phase >= AKMA_PHASE_STOPPED) {
             copies++;
             assert_int_equal(w->values[i], w->written);

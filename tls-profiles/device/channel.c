@@ -9,23 +9,23 @@
 #include "support/net/connect.h"
 #include "tls-profiles/profile1/common.h"
 
-akma_status akma_link_endpoint(akma_endpoint **endpoint, const akma_device *device,
-                               const akma_link_settings *link, akma_error *err)
+akma_status akma_agent_endpoint(akma_endpoint **endpoint, const akma_device *device,
+                                const akma_agent_settings *agent, akma_error *err)
 {
     akma_endpoint_settings settings = {.crypto = akma_ue_crypto(device->ue),
-                                       .library = link->library,
+                                       .library = agent->library,
                                        .ca = akma_ue_settings_of(device->ue)->ca,
                                        .http = AKMA_HTTP1,
                                        .versions =
-                                           link->tls12 ? AKMA_TLS_12_ONLY : AKMA_TLS_13_ONLY};
+                                           agent->tls12 ? AKMA_TLS_12_ONLY : AKMA_TLS_13_ONLY};
 
     return akma_endpoint_new(endpoint, &settings, err);
 }
 
-static akma_status secure(akma_link_tls *channel, int fd, const akma_psk_offer *offer,
+static akma_status secure(akma_channel *channel, int fd, const akma_psk_offer *offer,
                           akma_error *err)
 {
-    const akma_link_settings *settings = &channel->settings;
+    const akma_agent_settings *settings = &channel->settings;
     const char *name = settings->url.address.host;
     akma_endpoint *endpoint = settings->endpoint != NULL ? settings->endpoint : channel->endpoint;
     akma_status st = akma_endpoint_connect(endpoint, &channel->stream, fd, name, offer, err);
@@ -45,20 +45,20 @@ static akma_status secure(akma_link_tls *channel, int fd, const akma_psk_offer *
     return channel->http != NULL ? AKMA_OK : AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
 }
 
-akma_status akma_link_tls_connect(akma_link_tls *channel, const akma_psk_offer *offer,
-                                  akma_error *err)
+akma_status akma_channel_connect(akma_channel *channel, const akma_psk_offer *offer,
+                                 akma_error *err)
 {
-    const akma_link_settings *settings = &channel->settings;
+    const akma_agent_settings *settings = &channel->settings;
     const akma_address *address =
         settings->connect.host[0] != '\0' ? &settings->connect : &settings->url.address;
     char text[AKMA_ADDRESS_SIZE];
     int fd = -1;
 
-    akma_link_tls_hang_up(channel);
+    akma_channel_hang_up(channel);
 
     akma_status st = AKMA_OK;
     if (settings->endpoint == NULL && channel->endpoint == NULL)
-        st = akma_link_endpoint(&channel->endpoint, channel->device, settings, err);
+        st = akma_agent_endpoint(&channel->endpoint, channel->device, settings, err);
     if (st == AKMA_OK)
         st = akma_connect(&fd, address, akma_uptime_ms() + settings->timeout_ms, err);
     if (st != AKMA_OK)
@@ -66,11 +66,11 @@ akma_status akma_link_tls_connect(akma_link_tls *channel, const akma_psk_offer *
     akma_narrate(channel->device, "connected to %s", akma_address_text(text, address));
     st = secure(channel, fd, offer, err);
     if (st != AKMA_OK)
-        akma_link_tls_hang_up(channel);
+        akma_channel_hang_up(channel);
     return st;
 }
 
-void akma_link_tls_hang_up(akma_link_tls *channel)
+void akma_channel_hang_up(akma_channel *channel)
 {
     akma_http_free(channel->http);
     akma_stream_close(channel->stream);
@@ -79,14 +79,14 @@ void akma_link_tls_hang_up(akma_link_tls *channel)
     channel->used = false;
 }
 
-void akma_link_tls_free(akma_link_tls *channel)
+void akma_channel_free(akma_channel *channel)
 {
-    akma_link_tls_hang_up(channel);
+    akma_channel_hang_up(channel);
     akma_endpoint_free(channel->endpoint);
     channel->endpoint = NULL;
 }
 
-bool akma_link_tls_is_open(const akma_link_tls *channel)
+bool akma_channel_is_open(const akma_channel *channel)
 {
     if (channel->stream == NULL)
         return false;
@@ -115,8 +115,8 @@ static akma_header *merge_headers(const akma_header *given, const char *agent,
     return all;
 }
 
-akma_status akma_link_tls_begin(akma_link_tls *channel, const akma_call *call,
-                                const char *authorization, akma_response *response, akma_error *err)
+akma_status akma_channel_begin(akma_channel *channel, const akma_call *call,
+                               const char *authorization, akma_response *response, akma_error *err)
 {
     const char *product = akma_header_find(call->headers, "user-agent");
     akma_buf agent = {0};
@@ -124,7 +124,8 @@ akma_status akma_link_tls_begin(akma_link_tls *channel, const akma_call *call,
 
     /* TS 33.535 B.1.2.2, at step 2. */
     akma_put_format(&agent, "%s%s", product != NULL ? product : "akma-ue",
-                    channel->settings.kind == AKMA_LINK_PROFILE_1 ? " " AKMA_PROFILE1_PRODUCT : "");
+                    channel->settings.kind == AKMA_AGENT_PROFILE_1 ? " " AKMA_PROFILE1_PRODUCT
+                                                                   : "");
 
     akma_header *headers = merge_headers(call->headers, akma_buf_text(&agent), authorization);
     akma_status st = AKMA_OK;

@@ -1,4 +1,4 @@
-/* The connection under a link, and single HTTP exchanges on it. */
+/* The connection under an agent, and single HTTP exchanges on it. */
 #ifndef AKMA_TLS_PROFILES_DEVICE_CHANNEL_H
 #define AKMA_TLS_PROFILES_DEVICE_CHANNEL_H
 
@@ -8,55 +8,55 @@
 #include "tls-profiles/profile2/tls.h"
 
 typedef enum {
-    AKMA_LINK_CERTIFICATE, /* the service's alone: the device shows nothing */
-    AKMA_LINK_PROFILE_1,
-    AKMA_LINK_PROFILE_2,
-    AKMA_LINK_OFFER /* a PSK of the caller's */
-} akma_link_kind;
+    AKMA_AGENT_CERTIFICATE, /* the service's alone: the device shows nothing */
+    AKMA_AGENT_PROFILE_1,
+    AKMA_AGENT_PROFILE_2,
+    AKMA_AGENT_OFFER /* a PSK of the caller's */
+} akma_agent_kind;
 
-/* What the pointers name must outlive the link. */
+/* What the pointers name must outlive the agent. */
 typedef struct {
     akma_url url;
     akma_address connect; /* where to connect; an empty host means the URL's */
     const char *library;  /* as in akma_endpoint_settings */
     bool tls12;           /* TLS 1.2 in place of 1.3 */
     int timeout_ms;       /* for each wait; 0 is 10 s */
-    akma_link_kind kind;
+    akma_agent_kind kind;
     akma_mode mode;              /* Profiles 1 and 2 */
     const char *user_id;         /* or NULL */
-    const akma_psk_offer *offer; /* AKMA_LINK_OFFER */
-    akma_endpoint *endpoint;     /* or NULL for one of the link's own */
-} akma_link_settings;
+    const akma_psk_offer *offer; /* AKMA_AGENT_OFFER */
+    akma_endpoint *endpoint;     /* or NULL for one of the agent's own */
+} akma_agent_settings;
 
-/* An endpoint for links with this library and version to share: making one reads the trusted
+/* An endpoint for agents with this library and version to share: making one reads the trusted
  * certificates, which takes longer than a PSK handshake. */
-AKMA_MUST_CHECK akma_status akma_link_endpoint(akma_endpoint **endpoint, const akma_device *device,
-                                               const akma_link_settings *link, akma_error *err);
+AKMA_MUST_CHECK akma_status akma_agent_endpoint(akma_endpoint **endpoint, const akma_device *device,
+                                                const akma_agent_settings *agent, akma_error *err);
 
 /* Set device and settings, and leave the rest zero. */
 typedef struct {
     const akma_device *device;
-    akma_link_settings settings;
+    akma_agent_settings settings;
     akma_endpoint *endpoint;
     akma_stream *stream; /* NULL while closed */
     akma_http *http;
     bool used;
-} akma_link_tls;
+} akma_channel;
 
 /* Replaces the connection. With no offer, the server's certificate is verified. */
-AKMA_MUST_CHECK akma_status akma_link_tls_connect(akma_link_tls *channel,
-                                                  const akma_psk_offer *offer, akma_error *err);
+AKMA_MUST_CHECK akma_status akma_channel_connect(akma_channel *channel, const akma_psk_offer *offer,
+                                                 akma_error *err);
 /* It may be connected again. */
-void akma_link_tls_hang_up(akma_link_tls *channel);
-void akma_link_tls_free(akma_link_tls *channel);
+void akma_channel_hang_up(akma_channel *channel);
+void akma_channel_free(akma_channel *channel);
 
 /* Whether it can take another request. */
-bool akma_link_tls_is_open(const akma_link_tls *channel);
+bool akma_channel_is_open(const akma_channel *channel);
 
 /* Sends call, with a User-Agent and with authorization unless that is NULL, and reads the headers
  * of the reply. */
-AKMA_MUST_CHECK akma_status akma_link_tls_begin(akma_link_tls *channel, const akma_call *call,
-                                                const char *authorization, akma_response *response,
-                                                akma_error *err);
+AKMA_MUST_CHECK akma_status akma_channel_begin(akma_channel *channel, const akma_call *call,
+                                               const char *authorization, akma_response *response,
+                                               akma_error *err);
 
 #endif

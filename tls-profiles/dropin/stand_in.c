@@ -3,7 +3,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 
-#include "keys/af/cache.h"
+#include "keys/af/lru.h"
 #include "tls-profiles/dropin/certificate.h"
 #include "tls-profiles/dropin/internals.h"
 
@@ -18,7 +18,7 @@ struct akma_stand_ins {
     X509 *model;
     akma_key salt;
     pthread_mutex_t lock;
-    akma_cache *peers, *issuers;
+    akma_lru *peers, *issuers;
 };
 
 static void free_certificate(void *cert)
@@ -35,8 +35,8 @@ akma_stand_ins *akma_stand_ins_new(const akma_crypto *crypto, bool for_servers, 
     pthread_mutex_init(&self->lock, NULL);
     self->for_servers = for_servers;
     self->model = model;
-    self->peers = akma_cache_new(KEPT_PEERS, free_certificate);
-    self->issuers = akma_cache_new(KEPT_ISSUERS, free_certificate);
+    self->peers = akma_lru_new(KEPT_PEERS, free_certificate);
+    self->issuers = akma_lru_new(KEPT_ISSUERS, free_certificate);
     if (akma_issuer_key_make(&self->issuer, crypto) && self->peers != NULL &&
         self->issuers != NULL && akma_random(crypto, &self->salt, sizeof self->salt) == AKMA_OK)
         return self;
@@ -48,8 +48,8 @@ void akma_stand_ins_free(akma_stand_ins *stand_ins)
 {
     if (stand_ins == NULL)
         return;
-    akma_cache_free(stand_ins->peers);
-    akma_cache_free(stand_ins->issuers);
+    akma_lru_free(stand_ins->peers);
+    akma_lru_free(stand_ins->issuers);
     EVP_PKEY_free(stand_ins->issuer.key);
     pthread_mutex_destroy(&stand_ins->lock);
     OPENSSL_cleanse(&stand_ins->salt, sizeof stand_ins->salt);
@@ -72,16 +72,16 @@ static X509 *reference(X509 *cert)
  * of its own A-KIDs. */
 static X509 *certificate_of(akma_stand_ins *self, const char *name, akma_bytes realm)
 {
-    akma_cache *kept = name != NULL ? self->peers : self->issuers;
+    akma_lru *kept = name != NULL ? self->peers : self->issuers;
     akma_bytes subject = name != NULL ? AKMA_BYTES(name, strlen(name) + 1) : akma_text("");
-    akma_cache_key id;
+    akma_lru_key id;
     X509 *cert;
 
     if (akma_sha256(self->issuer.crypto, id.bytes,
                     AKMA_PARTS(akma_key_bytes(&self->salt), subject, realm)) != AKMA_OK)
         return NULL;
     pthread_mutex_lock(&self->lock);
-    cert = reference(akma_cache_get(kept, &id, 0));
+    cert = reference(akma_lru_get(kept, &id, 0));
     pthread_mutex_unlock(&self->lock);
     if (cert != NULL)
         return cert;
@@ -89,7 +89,7 @@ static X509 *certificate_of(akma_stand_ins *self, const char *name, akma_bytes r
                         : akma_certify_issuer(&self->issuer, realm, self->model);
     pthread_mutex_lock(&self->lock);
     if (reference(cert) != NULL)
-        akma_cache_put(kept, &id, cert, 0, INT64_MAX);
+        akma_lru_put(kept, &id, cert, 0, INT64_MAX);
     pthread_mutex_unlock(&self->lock);
     return cert;
 }

@@ -15,15 +15,15 @@ static int compare_handles(const void *a, const void *b)
     return memcmp(a, b, sizeof(akma_token));
 }
 
-akma_record *akma_record_find(akma_sessions *table, const akma_session_id *id)
+akma_mec_record *akma_mec_record_find(akma_sessions *table, const akma_session_id *id)
 {
-    akma_record **node = tfind(id, &table->by_id, compare_ids);
+    akma_mec_record **node = tfind(id, &table->by_id, compare_ids);
     return node != NULL ? *node : NULL;
 }
 
-akma_record *akma_record_make(akma_sessions *table, const akma_session_id *id)
+akma_mec_record *akma_mec_record_make(akma_sessions *table, const akma_session_id *id)
 {
-    akma_record *record = akma_record_find(table, id);
+    akma_mec_record *record = akma_mec_record_find(table, id);
     if (record != NULL || table->count >= table->capacity)
         return record;
     record = OPENSSL_zalloc(sizeof *record);
@@ -47,9 +47,9 @@ static void unlist(akma_sessions *table, akma_handle *handle)
     handle->record = NULL;
 }
 
-void akma_record_remove(akma_sessions *table, akma_record **link)
+void akma_mec_record_remove(akma_sessions *table, akma_mec_record **link)
 {
-    akma_record *record = *link;
+    akma_mec_record *record = *link;
     *link = record->next;
     table->count--;
     unlist(table, &record->awaited_handle);
@@ -65,7 +65,7 @@ akma_handle *akma_handle_find(akma_sessions *table, const akma_token *value)
     return node != NULL ? *node : NULL;
 }
 
-akma_status akma_handle_set(akma_sessions *table, akma_record *record, akma_handle *handle,
+akma_status akma_handle_set(akma_sessions *table, akma_mec_record *record, akma_handle *handle,
                             const akma_token *value)
 {
     unlist(table, handle);
@@ -79,8 +79,8 @@ akma_status akma_handle_set(akma_sessions *table, akma_record *record, akma_hand
     return AKMA_OK;
 }
 
-akma_status akma_record_fill(akma_sessions *table, akma_record *record, uint64_t first,
-                             uint64_t end)
+akma_status akma_mec_record_fill(akma_sessions *table, akma_mec_record *record, uint64_t first,
+                                 uint64_t end)
 {
     akma_status outcome = AKMA_OK;
     /* Goes on after a failure, since no older handle may stay. */
@@ -99,13 +99,13 @@ akma_status akma_record_fill(akma_sessions *table, akma_record *record, uint64_t
     return outcome;
 }
 
-void akma_record_describe(const akma_record *record, akma_grant *session)
+void akma_mec_record_describe(const akma_mec_record *record, akma_grant *session)
 {
     *session = record->held;
     OPENSSL_cleanse(&session->key, sizeof session->key);
 }
 
-void akma_record_enter(akma_record *record, akma_phase phase)
+void akma_mec_record_enter(akma_mec_record *record, akma_phase phase)
 {
     bool thaws = record->phase == AKMA_PHASE_FROZEN && phase == AKMA_PHASE_STOPPED;
     if (thaws || phase == AKMA_PHASE_FROZEN)

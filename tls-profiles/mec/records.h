@@ -7,19 +7,19 @@
 
 #include "tls-profiles/mec/phase.h"
 
-typedef struct akma_record akma_record;
+typedef struct akma_mec_record akma_mec_record;
 typedef struct akma_sessions akma_sessions;
 
 typedef struct {
-    akma_token value;    /* first, as the tree's key */
-    akma_record *record; /* NULL unless it is in the tree */
+    akma_token value;        /* first, as the tree's key */
+    akma_mec_record *record; /* NULL unless it is in the tree */
     uint64_t seq;
 } akma_handle;
 
 /* All that an edge knows of one session: a grant that awaits its handshake, a copy, or both. */
-struct akma_record {
+struct akma_mec_record {
     akma_session_id id; /* first, as the tree's key */
-    akma_record *next;
+    akma_mec_record *next;
 
     akma_grant awaited;
     akma_handle awaited_handle;
@@ -43,31 +43,31 @@ struct akma_sessions {
     int64_t freeze_seconds;
 
     pthread_mutex_t lock;
-    akma_record *first;
+    akma_mec_record *first;
     size_t count;
     void *by_id; /* balanced trees, since clients choose some of the keys */
     void *by_handle;
 };
 
-akma_record *akma_record_find(akma_sessions *table, const akma_session_id *id);
+akma_mec_record *akma_mec_record_find(akma_sessions *table, const akma_session_id *id);
 /* Finds or adds one. NULL if there is no room. */
-akma_record *akma_record_make(akma_sessions *table, const akma_session_id *id);
+akma_mec_record *akma_mec_record_make(akma_sessions *table, const akma_session_id *id);
 /* Wipes and frees the record that *link points to, in the list that starts at table->first. */
-void akma_record_remove(akma_sessions *table, akma_record **link);
+void akma_mec_record_remove(akma_sessions *table, akma_mec_record **link);
 
 akma_handle *akma_handle_find(akma_sessions *table, const akma_token *value);
 /* Gives one of the record's handles a new value. On failure it has none; AKMA_E_REPLAY if the value
  * is taken. */
-akma_status akma_handle_set(akma_sessions *table, akma_record *record, akma_handle *handle,
+akma_status akma_handle_set(akma_sessions *table, akma_mec_record *record, akma_handle *handle,
                             const akma_token *value);
 
 /* Fills the window with the handles from first to before end, each in place of an older one. */
-akma_status akma_record_fill(akma_sessions *table, akma_record *record, uint64_t first,
-                             uint64_t end);
+akma_status akma_mec_record_fill(akma_sessions *table, akma_mec_record *record, uint64_t first,
+                                 uint64_t end);
 
 /* The session as sessions.h hands it out. */
-void akma_record_describe(const akma_record *record, akma_grant *session);
+void akma_mec_record_describe(const akma_mec_record *record, akma_grant *session);
 /* Moves the record to a phase, with what that entails for its epoch and key. */
-void akma_record_enter(akma_record *record, akma_phase phase);
+void akma_mec_record_enter(akma_mec_record *record, akma_phase phase);
 
 #endif

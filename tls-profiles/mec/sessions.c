@@ -23,7 +23,7 @@ void akma_sessions_free(akma_sessions *table)
     if (table == NULL)
         return;
     while (table->first != NULL)
-        akma_record_remove(table, &table->first);
+        akma_mec_record_remove(table, &table->first);
     pthread_mutex_destroy(&table->lock);
     OPENSSL_free(table);
 }
@@ -39,7 +39,7 @@ static akma_status expired(akma_error *err)
     return AKMA_FAIL(err, AKMA_E_EXPIRED, "the session's key has expired");
 }
 
-static akma_status is_here(const akma_record *record, int64_t now, akma_error *err)
+static akma_status is_here(const akma_mec_record *record, int64_t now, akma_error *err)
 {
     if (now >= record->held.expiry)
         return expired(err);
@@ -49,7 +49,7 @@ static akma_status is_here(const akma_record *record, int64_t now, akma_error *e
 }
 
 /* Whether every other edge has given the session up. */
-static bool is_owned(const akma_record *record)
+static bool is_owned(const akma_mec_record *record)
 {
     return record->phase >= AKMA_PHASE_STOPPED;
 }
@@ -74,14 +74,14 @@ static akma_status find_good(akma_sessions *table, akma_handle **found, const ak
 
 /* The device has shown that it is past every Seq below this one. Those handles are void, and so is
  * a handover that one of them began. */
-static akma_status catch_up(akma_sessions *table, akma_record *record, uint64_t seq,
+static akma_status catch_up(akma_sessions *table, akma_mec_record *record, uint64_t seq,
                             akma_error *err)
 {
     uint64_t first = record->held.seq + AKMA_HANDLE_WINDOW;
     if (record->phase == AKMA_PHASE_FROZEN)
-        akma_record_enter(record, AKMA_PHASE_STOPPED);
+        akma_mec_record_enter(record, AKMA_PHASE_STOPPED);
     record->held.seq = seq;
-    akma_status st = akma_record_fill(table, record, first, seq + AKMA_HANDLE_WINDOW);
+    akma_status st = akma_mec_record_fill(table, record, first, seq + AKMA_HANDLE_WINDOW);
     return st == AKMA_OK ? st : AKMA_FAIL_PLAIN(err, st);
 }
 
@@ -93,11 +93,11 @@ static bool is_newer(const akma_grant *a, const akma_grant *b)
 static akma_status expect(akma_sessions *table, const akma_grant *grant, const akma_token *value,
                           akma_error *err)
 {
-    akma_record *record = akma_record_find(table, &grant->session);
+    akma_mec_record *record = akma_mec_record_find(table, &grant->session);
     if (akma_handle_find(table, value) != NULL ||
         (record != NULL && !is_newer(grant, &record->awaited)))
         return AKMA_FAIL(err, AKMA_E_REPLAY, "this key, or a newer one, was granted before");
-    record = akma_record_make(table, &grant->session);
+    record = akma_mec_record_make(table, &grant->session);
     if (record == NULL)
         return AKMA_FAIL(err, AKMA_E_RATE_LIMITED,
                          "%s has no room for another session; raise its mec.max_sessions",
@@ -124,7 +124,7 @@ akma_status akma_sessions_expect(akma_sessions *table, const akma_grant *grant, 
 static akma_status derive_grant(akma_sessions *table, akma_grant *grant, const akma_handle *handle,
                                 const char *target, akma_error *err)
 {
-    akma_record_describe(handle->record, grant);
+    akma_mec_record_describe(handle->record, grant);
     grant->seq = handle->seq;
     grant->nonce = handle->value;
     akma_status st = akma_mec_hop_key(table->crypto, &grant->key, &handle->record->held.key, target,
@@ -164,7 +164,7 @@ akma_status akma_sessions_spend(akma_sessions *table, const akma_token *handle, 
 
 static akma_status arrive(akma_sessions *table, akma_visit *visit, uint64_t epoch, akma_error *err)
 {
-    akma_record *record = akma_record_find(table, &visit->grant.session);
+    akma_mec_record *record = akma_mec_record_find(table, &visit->grant.session);
     if (record == NULL)
         return expired(err);
     if (epoch <= record->held.epoch || is_owned(record))
@@ -175,13 +175,13 @@ static akma_status arrive(akma_sessions *table, akma_visit *visit, uint64_t epoc
     record->held.epoch = record->since = epoch;
     record->held.seq = 0;
     record->order = (akma_order){0};
-    akma_status st = akma_record_fill(table, record, 0, AKMA_HANDLE_WINDOW);
+    akma_status st = akma_mec_record_fill(table, record, 0, AKMA_HANDLE_WINDOW);
     if (st != AKMA_OK) {
-        akma_record_enter(record, AKMA_PHASE_GONE);
+        akma_mec_record_enter(record, AKMA_PHASE_GONE);
         return AKMA_FAIL_PLAIN(err, st);
     }
-    akma_record_enter(record,
-                      visit->grant.way == AKMA_WAY_ENTER ? AKMA_PHASE_STOPPED : AKMA_PHASE_LOADING);
+    akma_mec_record_enter(record, visit->grant.way == AKMA_WAY_ENTER ? AKMA_PHASE_STOPPED
+                                                                     : AKMA_PHASE_LOADING);
     visit->since = epoch;
     OPENSSL_cleanse(&visit->sk, sizeof visit->sk);
     return AKMA_OK;
@@ -198,7 +198,7 @@ akma_status akma_sessions_look(akma_sessions *table, akma_grant *session, akma_p
                                const akma_visit *visit, int64_t now, akma_error *err)
 {
     pthread_mutex_lock(&table->lock);
-    const akma_record *record = akma_record_find(table, &visit->grant.session);
+    const akma_mec_record *record = akma_mec_record_find(table, &visit->grant.session);
     if (record == NULL)
         return unlock(table, expired(err));
     if (record->since != visit->since)
@@ -208,7 +208,7 @@ akma_status akma_sessions_look(akma_sessions *table, akma_grant *session, akma_p
     if (st == AKMA_OK &&
         (record->phase == AKMA_PHASE_LOADING || record->phase == AKMA_PHASE_FROZEN))
         st = AKMA_FAIL(err, AKMA_E_STATE, "the session is being handed over");
-    akma_record_describe(record, session);
+    akma_mec_record_describe(record, session);
     *phase = record->phase;
     return unlock(table, st);
 }
@@ -217,10 +217,10 @@ bool akma_sessions_step(akma_sessions *table, const akma_grant *session, akma_ph
                         akma_phase to)
 {
     pthread_mutex_lock(&table->lock);
-    akma_record *record = akma_record_find(table, &session->session);
+    akma_mec_record *record = akma_mec_record_find(table, &session->session);
     bool current = record != NULL && record->phase == from && record->held.epoch == session->epoch;
     if (current)
-        akma_record_enter(record, to);
+        akma_mec_record_enter(record, to);
     pthread_mutex_unlock(&table->lock);
     return current;
 }
@@ -231,7 +231,7 @@ static akma_status check_pass(akma_sessions *table, akma_handle **found, const a
     akma_status st = find_good(table, found, &pass->handle, now, err);
     if (st != AKMA_OK)
         return st;
-    const akma_record *record = (*found)->record;
+    const akma_mec_record *record = (*found)->record;
     if (is_awaited(*found) || !is_owned(record))
         return AKMA_FAIL(err, AKMA_E_STATE, "the session has not finished arriving at %s",
                          table->name);
@@ -267,13 +267,13 @@ akma_status akma_sessions_freeze(akma_sessions *table, akma_grant *session, cons
     akma_status st = check_pass(table, &found, pass, target, now, err);
     if (st != AKMA_OK)
         return unlock(table, st);
-    akma_record *record = found->record;
+    akma_mec_record *record = found->record;
     st = catch_up(table, record, found->seq + 1, err);
     if (st == AKMA_OK) {
-        akma_record_enter(record, AKMA_PHASE_FROZEN);
+        akma_mec_record_enter(record, AKMA_PHASE_FROZEN);
         snprintf(record->target, sizeof record->target, "%s", target);
         record->thaw_at = now + table->freeze_seconds;
-        akma_record_describe(record, session);
+        akma_mec_record_describe(record, session);
     }
     return unlock(table, st);
 }
@@ -282,14 +282,14 @@ akma_status akma_sessions_release(akma_sessions *table, akma_grant *session, boo
                                   const akma_transfer *ack, const char *target, akma_error *err)
 {
     pthread_mutex_lock(&table->lock);
-    akma_record *record = akma_record_find(table, &ack->session);
+    akma_mec_record *record = akma_mec_record_find(table, &ack->session);
     if (record == NULL || record->held.epoch != ack->epoch || strcmp(record->target, target) != 0)
         return unlock(table, AKMA_FAIL(err, AKMA_E_STATE,
                                        "this handover was called off, or forgotten in a restart"));
     *first = record->phase == AKMA_PHASE_FROZEN;
-    akma_record_enter(record, AKMA_PHASE_GONE);
+    akma_mec_record_enter(record, AKMA_PHASE_GONE);
     /* The target stays on record, in case this answer is lost and it asks again. */
     snprintf(record->target, sizeof record->target, "%s", target);
-    akma_record_describe(record, session);
+    akma_mec_record_describe(record, session);
     return unlock(table, AKMA_OK);
 }

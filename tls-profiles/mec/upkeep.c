@@ -12,20 +12,20 @@ typedef struct {
     akma_phase phase;
 } chore;
 
-static void tend(akma_record *record, int64_t now, akma_buf *chores)
+static void tend(akma_mec_record *record, int64_t now, akma_buf *chores)
 {
     if (now >= record->awaited.expiry)
         OPENSSL_cleanse(&record->awaited.key, sizeof record->awaited.key);
     if (record->phase == AKMA_PHASE_GONE)
         return;
     if (now >= record->held.expiry)
-        akma_record_enter(record, AKMA_PHASE_GONE);
+        akma_mec_record_enter(record, AKMA_PHASE_GONE);
     else if (record->phase == AKMA_PHASE_FROZEN && now > record->thaw_at)
-        akma_record_enter(record, AKMA_PHASE_STOPPED);
+        akma_mec_record_enter(record, AKMA_PHASE_STOPPED);
     if (record->phase == AKMA_PHASE_GONE || record->phase == AKMA_PHASE_STAGED ||
         record->phase == AKMA_PHASE_STOPPED) {
         chore due = {.phase = record->phase};
-        akma_record_describe(record, &due.session);
+        akma_mec_record_describe(record, &due.session);
         akma_put_bytes(chores, AKMA_BYTES(&due, sizeof due));
     }
 }
@@ -36,12 +36,12 @@ void akma_sessions_sweep(akma_sessions *table, int64_t now,
 {
     akma_buf chores = {0};
     pthread_mutex_lock(&table->lock);
-    for (akma_record **link = &table->first; *link != NULL;) {
-        akma_record *record = *link;
+    for (akma_mec_record **link = &table->first; *link != NULL;) {
+        akma_mec_record *record = *link;
         tend(record, now, &chores);
         if (now >= record->held.expiry + LINGER_SECONDS &&
             now >= record->awaited.expiry + LINGER_SECONDS)
-            akma_record_remove(table, link);
+            akma_mec_record_remove(table, link);
         else
             link = &record->next;
     }
@@ -57,7 +57,7 @@ size_t akma_sessions_live(akma_sessions *table)
 {
     size_t count = 0;
     pthread_mutex_lock(&table->lock);
-    for (const akma_record *record = table->first; record != NULL; record = record->next)
+    for (const akma_mec_record *record = table->first; record != NULL; record = record->next)
         count += record->phase == AKMA_PHASE_LIVE;
     pthread_mutex_unlock(&table->lock);
     return count;
@@ -67,7 +67,7 @@ size_t akma_sessions_order(akma_sessions *table, const char *user, const akma_or
 {
     size_t count = 0;
     pthread_mutex_lock(&table->lock);
-    for (akma_record *record = table->first; record != NULL; record = record->next) {
+    for (akma_mec_record *record = table->first; record != NULL; record = record->next) {
         if (record->phase != AKMA_PHASE_LIVE || strcmp(record->held.user, user) != 0)
             continue;
         record->order = *order;
@@ -84,7 +84,7 @@ bool akma_sessions_await(akma_sessions *table, akma_order *order, const akma_ses
 {
     *order = (akma_order){0};
     pthread_mutex_lock(&table->lock);
-    akma_record *record = akma_record_find(table, id);
+    akma_mec_record *record = akma_mec_record_find(table, id);
     if (record != NULL) {
         *order = record->order;
         record->order = (akma_order){0};
@@ -98,7 +98,7 @@ void akma_sessions_unwait(akma_sessions *table, const akma_session_id *id,
                           const akma_waiter *waiter)
 {
     pthread_mutex_lock(&table->lock);
-    akma_record *record = akma_record_find(table, id);
+    akma_mec_record *record = akma_mec_record_find(table, id);
     if (record != NULL && record->waiter == waiter)
         record->waiter = NULL;
     pthread_mutex_unlock(&table->lock);

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #include "keys/provider.h"
-#include "tls-profiles/profile2/connection.h"
+#include "tls-profiles/profile2/stream.h"
 
 #define SETTINGS_TEXTS 5
 
@@ -157,11 +157,11 @@ akma_status akma_endpoint_reload(akma_endpoint *endpoint, akma_error *err)
 akma_status akma_endpoint_accept(akma_endpoint *endpoint, akma_stream **stream, int fd,
                                  akma_error *err)
 {
-    return akma_connection_new(stream, hold_current(endpoint), fd, NULL, NULL, err);
+    return akma_handshake_stream(stream, hold_current(endpoint), fd, NULL, NULL, err);
 }
 
 akma_status akma_endpoint_connect(akma_endpoint *endpoint, akma_stream **stream, int fd,
                                   const char *name, const akma_psk_offer *offer, akma_error *err)
 {
-    return akma_connection_new(stream, hold_current(endpoint), fd, name, offer, err);
+    return akma_handshake_stream(stream, hold_current(endpoint), fd, name, offer, err);
 }

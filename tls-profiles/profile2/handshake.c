@@ -4,8 +4,8 @@
 #include <sys/socket.h>
 
 #include "tls-profiles/profile2/alert.h"
-#include "tls-profiles/profile2/connection.h"
 #include "tls-profiles/profile2/hello.h"
+#include "tls-profiles/profile2/stream.h"
 
 #define CLIENT_HELLO 1
 #define CLIENT_KEY_EXCHANGE 16
@@ -102,7 +102,7 @@ static void inspect(akma_handshake *handshake)
 {
     akma_awaited awaited = handshake->awaited;
     uint8_t type;
-    akma_bytes body = akma_gate_message(&handshake->gate, &type);
+    akma_bytes body = akma_lookahead_message(&handshake->lookahead, &type);
 
     handshake->awaited = AKMA_AWAIT_NOTHING;
     if (awaited == AKMA_AWAIT_HELLO && type == CLIENT_HELLO)
@@ -117,29 +117,29 @@ static ssize_t refuse(akma_handshake *handshake)
     const uint8_t record[] = AKMA_ALERT_RECORD(
         handshake->alert != 0 ? handshake->alert : akma_alert_for(handshake->lookup.err.status));
 
-    if (akma_gate_holds(&handshake->gate))
+    if (akma_lookahead_holds(&handshake->lookahead))
         (void)send(handshake->stream.fd, record, sizeof record, MSG_NOSIGNAL);
-    akma_gate_free(&handshake->gate);
+    akma_lookahead_free(&handshake->lookahead);
     errno = ECONNABORTED;
     return -1;
 }
 
 ssize_t akma_handshake_recv(akma_handshake *handshake, void *out, size_t len)
 {
-    akma_gate *gate = &handshake->gate;
+    akma_lookahead *lookahead = &handshake->lookahead;
 
-    if (handshake->awaited == AKMA_AWAIT_KEY_EXCHANGE && !akma_gate_holds(gate) &&
+    if (handshake->awaited == AKMA_AWAIT_KEY_EXCHANGE && !akma_lookahead_holds(lookahead) &&
         handshake->generation->binding->psk_suite(handshake->inner) == 0)
         handshake->awaited = AKMA_AWAIT_NOTHING;
-    if (handshake->awaited != AKMA_AWAIT_NOTHING && !akma_gate_holds(gate)) {
+    if (handshake->awaited != AKMA_AWAIT_NOTHING && !akma_lookahead_holds(lookahead)) {
         ssize_t result;
-        akma_gate_state state = akma_gate_fill(gate, handshake->stream.fd, &result);
+        akma_lookahead_state state = akma_lookahead_fill(lookahead, handshake->stream.fd, &result);
 
-        if (state == AKMA_GATE_STALLED)
+        if (state == AKMA_LOOKAHEAD_STALLED)
             return result;
-        if (state == AKMA_GATE_MESSAGE)
+        if (state == AKMA_LOOKAHEAD_MESSAGE)
             inspect(handshake);
-        else if (state == AKMA_GATE_FOREIGN)
+        else if (state == AKMA_LOOKAHEAD_FOREIGN)
             handshake->awaited = AKMA_AWAIT_NOTHING;
     }
     if (handshake->stream.established)
@@ -150,8 +150,8 @@ ssize_t akma_handshake_recv(akma_handshake *handshake, void *out, size_t len)
     }
     if (handshake->lookup.err.status != AKMA_OK)
         return refuse(handshake);
-    if (akma_gate_holds(gate))
-        return (ssize_t)akma_gate_deliver(gate, out, len);
+    if (akma_lookahead_holds(lookahead))
+        return (ssize_t)akma_lookahead_deliver(lookahead, out, len);
     return recv(handshake->stream.fd, out, len, 0);
 }
 

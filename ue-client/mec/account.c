@@ -70,8 +70,8 @@ akma_status akma_membership_load(const akma_mobile *mobile, akma_membership *mem
     return st;
 }
 
-static akma_status send_option(const akma_mobile *mobile, akma_link *link, const akma_login *login,
-                               akma_response *response, akma_error *err)
+static akma_status send_option(const akma_mobile *mobile, akma_agent *agent,
+                               const akma_login *login, akma_response *response, akma_error *err)
 {
     json_t *body = json_pack("{ss ss ss* ss*}", "option", login->option, "user", login->user,
                              "password", login->password, "profile", login->profile);
@@ -84,8 +84,8 @@ static akma_status send_option(const akma_mobile *mobile, akma_link *link, const
     akma_json_free(body);
     if (!whole)
         return AKMA_FAIL(err, AKMA_E_USAGE, "the password and the profile must be UTF-8");
-    return akma_mobile_post(link, mobile->main, AKMA_MEC_PATH("account"), "application/json", &text,
-                            response, err);
+    return akma_mobile_post(agent, mobile->main, AKMA_MEC_PATH("account"), "application/json",
+                            &text, response, err);
 }
 
 /* Step 10. */
@@ -105,13 +105,13 @@ static bool read_welcome(const akma_mobile *mobile, akma_membership *member, con
     return ok;
 }
 
-static akma_status converse(const akma_mobile *mobile, akma_link *link, akma_membership *member,
+static akma_status converse(const akma_mobile *mobile, akma_agent *agent, akma_membership *member,
                             const akma_login *login, akma_error *err)
 {
     akma_response response = {0};
-    akma_status st = send_option(mobile, link, login, &response, err);
+    akma_status st = send_option(mobile, agent, login, &response, err);
     if (st == AKMA_OK) {
-        member->k_af = akma_link_key(link)->key;
+        member->k_af = akma_agent_key(agent)->key;
         bool verified = read_welcome(mobile, member, login->user, akma_buf_bytes(&response.body));
         if (verified)
             st = store(mobile, member, err);
@@ -121,7 +121,7 @@ static akma_status converse(const akma_mobile *mobile, akma_link *link, akma_mem
         /* Step 11 changes nothing here, whether or not it arrives. */
         akma_login verdict = {.option = verified ? "confirm" : "mac-failure", .user = login->user};
         akma_error why = {0};
-        if (send_option(mobile, link, &verdict, &response, &why) != AKMA_OK)
+        if (send_option(mobile, agent, &verdict, &response, &why) != AKMA_OK)
             akma_narrate(mobile->device, "could not confirm: %s", why.text);
     }
     akma_response_free(&response);
@@ -132,22 +132,22 @@ akma_status akma_membership_get(const akma_mobile *mobile, akma_membership *memb
                                 const akma_login *login, akma_error *err)
 {
     char user[AKMA_MEC_USER_SIZE];
-    akma_link_settings settings;
-    akma_link *link = NULL;
+    akma_agent_settings settings;
+    akma_agent *agent = NULL;
     if (!akma_mec_user_parse(user, akma_text(login->user)))
         return AKMA_FAIL(err, AKMA_E_USAGE, "%s", AKMA_MEC_USER_RULE);
     akma_login folded = *login;
     folded.user = user;
 
     akma_status st = akma_mobile_aim(mobile, &settings, mobile->main, err);
-    settings.kind = AKMA_LINK_PROFILE_1;
+    settings.kind = AKMA_AGENT_PROFILE_1;
     settings.mode = AKMA_MODE_PE;
     settings.user_id = user;
     if (st == AKMA_OK)
-        st = akma_link_open(&link, mobile->device, &settings, err);
+        st = akma_agent_open(&agent, mobile->device, &settings, err);
     if (st == AKMA_OK)
-        st = converse(mobile, link, member, &folded, err);
-    akma_link_close(link);
+        st = converse(mobile, agent, member, &folded, err);
+    akma_agent_close(agent);
     return st;
 }
 

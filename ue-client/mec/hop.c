@@ -31,7 +31,7 @@ static akma_status plain(akma_status st, akma_error *err)
 
 void akma_hop_close(akma_hop *hop)
 {
-    akma_link_close(hop->link);
+    akma_agent_close(hop->agent);
     *hop = (akma_hop){0};
 }
 
@@ -69,18 +69,18 @@ static akma_status offer_key(void *arg, uint16_t suite, const char *hint, akma_b
     return plain(identity->status, err);
 }
 
-/* A link of this kind never reconnects, so the offer need not outlive the handshake. */
+/* An agent of this kind never reconnects, so the offer need not outlive the handshake. */
 static akma_status shake_hands(akma_hop *hop, attempt *self, akma_error *err)
 {
     const akma_mobile *mobile = self->journal->mobile;
     akma_psk_offer offer = {self, offer_key};
-    akma_link_settings settings;
+    akma_agent_settings settings;
     akma_hop_close(hop);
     akma_status st = akma_mobile_aim(mobile, &settings, self->edge, err);
-    settings.kind = AKMA_LINK_OFFER;
+    settings.kind = AKMA_AGENT_OFFER;
     settings.offer = &offer;
     if (st == AKMA_OK)
-        st = akma_link_open(&hop->link, mobile->device, &settings, err);
+        st = akma_agent_open(&hop->agent, mobile->device, &settings, err);
     if (st == AKMA_E_WRONG_KEY)
         akma_error_set(err, st, "%s refused the session's key%s; its log tells why", self->edge,
                        self->way == AKMA_WAY_PULL ? ", or could not pull it" : "");
@@ -113,7 +113,7 @@ static akma_status arrive(akma_hop *hop, attempt *self, akma_status st, akma_err
     akma_place next = {.session = self->grant.session, .expiry = self->grant.expiry};
     snprintf(next.edge, sizeof next.edge, "%s", self->edge);
     if (st == AKMA_OK)
-        st = plain(akma_stream_export(akma_link_stream(hop->link), AKMA_MEC_EXPORTER_LABEL,
+        st = plain(akma_stream_export(akma_agent_stream(hop->agent), AKMA_MEC_EXPORTER_LABEL,
                                       akma_text(""), next.sk.bytes, sizeof next.sk),
                    err);
     if (st == AKMA_OK) {
@@ -192,24 +192,24 @@ static akma_status request_access(const akma_membership *member, void *arg, akma
 {
     attempt *self = arg;
     const akma_mobile *mobile = self->journal->mobile;
-    akma_link_settings settings;
-    akma_link *link = NULL;
+    akma_agent_settings settings;
+    akma_agent *agent = NULL;
     akma_buf sealed = {0};
     akma_response response = {0};
     akma_status st = akma_mobile_aim(mobile, &settings, self->edge, err);
     if (st == AKMA_OK)
-        st = akma_link_open(&link, mobile->device, &settings, err);
+        st = akma_agent_open(&agent, mobile->device, &settings, err);
     if (st == AKMA_OK)
         st = seal_access(self, &sealed, member, err);
     if (st == AKMA_OK)
-        st = akma_mobile_post(link, self->edge, AKMA_MEC_PATH("access"), AKMA_MEC_CONTENT_TYPE,
+        st = akma_mobile_post(agent, self->edge, AKMA_MEC_PATH("access"), AKMA_MEC_CONTENT_TYPE,
                               &sealed, &response, err);
     if (st == AKMA_OK)
         st = derive_k_afd(self, member, err);
     if (st == AKMA_OK)
         st = check_receipt(self, akma_buf_bytes(&response.body), err);
     akma_response_free(&response);
-    akma_link_close(link);
+    akma_agent_close(agent);
     return st;
 }
 
@@ -250,7 +250,7 @@ static akma_status request_move(const akma_membership *member, void *arg, akma_e
         st = plain(akma_mec_key_id(self->crypto, &move.key_id, &member->k_af), err);
     if (st == AKMA_OK) {
         akma_put_move(&message, &move);
-        st = akma_mobile_post(source.link, journal->here.edge, AKMA_MEC_PATH("move"),
+        st = akma_mobile_post(source.agent, journal->here.edge, AKMA_MEC_PATH("move"),
                               AKMA_MEC_CONTENT_TYPE, &message, &response, err);
     }
     akma_hop_close(&source);

@@ -11,7 +11,7 @@
 
 typedef struct {
     akma_device device;
-    akma_link_settings link;
+    akma_agent_settings agent;
     akma_sap_ue ue;
     akma_buf message; /* the next to send */
     char identity[sizeof AKMA_SAP_PSK_PREFIX + 2 * AKMA_SAP_SID_LEN];
@@ -47,7 +47,7 @@ static akma_status take_reply(run *self, json_t *reply, akma_error *err)
 static akma_status ask_smf(run *self, const akma_ue_context *context, akma_error *err)
 {
     const akma_crypto *crypto = akma_ue_crypto(self->device.ue);
-    const char *spid = self->link.url.address.host;
+    const char *spid = self->agent.url.address.host;
     akma_sap_access access;
     akma_home *home = NULL;
     json_t *reply = NULL;
@@ -105,21 +105,21 @@ static akma_status seal_to_service(run *self, akma_error *err)
 
 static akma_status talk_to_service(run *self, akma_error *err)
 {
-    akma_link *link = NULL;
+    akma_agent *agent = NULL;
     akma_status st = seal_to_service(self, err);
 
-    self->link.kind = AKMA_LINK_CERTIFICATE;
+    self->agent.kind = AKMA_AGENT_CERTIFICATE;
     if (st == AKMA_OK)
-        st = akma_link_open(&link, &self->device, &self->link, err);
+        st = akma_agent_open(&agent, &self->device, &self->agent, err);
     while (st == AKMA_OK && self->ue.awaits != 0) {
         const char *path = self->ue.awaits == 4 ? "/sap-aka/v1/requests" : "/sap-aka/v1/eap";
         json_t *reply = NULL;
 
-        st = akma_link_post(link, path, next_body(self), &reply, err);
+        st = akma_agent_post(agent, path, next_body(self), &reply, err);
         if (st == AKMA_OK)
             st = take_reply(self, reply, err);
     }
-    akma_link_close(link);
+    akma_agent_close(agent);
     return st;
 }
 
@@ -138,8 +138,8 @@ static akma_status print_key(const akma_sap_result *result, const char *identity
     return st == AKMA_OK ? st : AKMA_FAIL_PLAIN(err, st);
 }
 
-/* Prints the key, or opens link with it. */
-static akma_status use_key(run *self, akma_link **link, bool print, akma_error *err)
+/* Prints the key, or opens agent with it. */
+static akma_status use_key(run *self, akma_agent **agent, bool print, akma_error *err)
 {
     const akma_sap_result *result = &self->ue.result;
     char name[AKMA_HEX_SIZE(AKMA_SAP_SID_LEN)];
@@ -151,17 +151,17 @@ static akma_status use_key(run *self, akma_link **link, bool print, akma_error *
         return print_key(result, self->identity, err);
     self->psk = (akma_fixed_psk){akma_text(self->identity), result->k_ue3a};
     self->offer = akma_psk_offer_fixed(&self->psk);
-    self->link.kind = AKMA_LINK_OFFER;
-    self->link.offer = &self->offer;
-    return akma_link_open(link, &self->device, &self->link, err);
+    self->agent.kind = AKMA_AGENT_OFFER;
+    self->agent.offer = &self->offer;
+    return akma_agent_open(agent, &self->device, &self->agent, err);
 }
 
 static akma_status sap(const akma_args *args, akma_error *err)
 {
     run self = {0};
-    akma_link *link = NULL;
+    akma_agent *agent = NULL;
     int lock = -1;
-    akma_status st = akma_ue_link_settings(&self.link, args, akma_operand(args, 0), err);
+    akma_status st = akma_ue_agent_settings(&self.agent, args, akma_operand(args, 0), err);
 
     if (st == AKMA_OK)
         st = akma_ue_open(&self.device, args, err);
@@ -173,11 +173,11 @@ static akma_status sap(const akma_args *args, akma_error *err)
     if (st == AKMA_OK)
         st = talk_to_service(&self, err);
     if (st == AKMA_OK)
-        st = use_key(&self, &link, akma_arg(args, "key") != NULL, err);
+        st = use_key(&self, &agent, akma_arg(args, "key") != NULL, err);
     akma_state_unlock(lock);
-    if (st == AKMA_OK && link != NULL)
-        st = akma_ue_print(link, NULL, err);
-    akma_link_close(link);
+    if (st == AKMA_OK && agent != NULL)
+        st = akma_ue_print(agent, NULL, err);
+    akma_agent_close(agent);
     akma_buf_free(&self.message);
     akma_ue_close(&self.device);
     OPENSSL_cleanse(&self, sizeof self);

@@ -5,7 +5,7 @@
 #include <sys/queue.h>
 
 #include "core/codec.h"
-#include "keys/af/aanf/links.h"
+#include "keys/af/aanf/clients.h"
 #include "keys/af/misses.h"
 #include "support/clock.h"
 #include "support/log.h"
@@ -44,7 +44,7 @@ typedef struct request {
 
 struct akma_aanf {
     akma_aanf_routes routes;
-    akma_links *links;
+    akma_clients *clients;
     int timeout_ms; /* 0: the default */
     pthread_mutex_t lock;
     LIST_HEAD(, request) requests;
@@ -67,7 +67,8 @@ akma_status akma_aanf_new(akma_aanf **aanf, const akma_crypto *crypto, const akm
     akma_aanf_routes_read(&self->routes, root, err);
     for (size_t i = 0; i < self->routes.count; i++)
         tls |= self->routes.items[i].root.tls;
-    if (err->status != AKMA_OK || akma_links_new(&self->links, crypto, root, tls, err) != AKMA_OK) {
+    if (err->status != AKMA_OK ||
+        akma_clients_new(&self->clients, crypto, root, tls, err) != AKMA_OK) {
         akma_aanf_free(self);
         return err->status;
     }
@@ -82,10 +83,10 @@ void akma_aanf_free(akma_aanf *aanf)
     if (aanf == NULL)
         return;
     base = akma_background_pause();
-    if (base != NULL && aanf->links != NULL)
+    if (base != NULL && aanf->clients != NULL)
         akma_aanf_leave(aanf, base);
     akma_background_resume();
-    akma_links_free(aanf->links);
+    akma_clients_free(aanf->clients);
     free(aanf->routes.items);
     pthread_mutex_destroy(&aanf->lock);
     free(aanf);
@@ -93,7 +94,7 @@ void akma_aanf_free(akma_aanf *aanf)
 
 akma_status akma_aanf_reload(akma_aanf *aanf, akma_error *err)
 {
-    return akma_links_reload(aanf->links, err);
+    return akma_clients_reload(aanf->clients, err);
 }
 
 static int timeout_ms(const akma_aanf *aanf, bool has_loop)
@@ -262,7 +263,7 @@ static akma_status transmit(request *req, akma_error *err)
         return err->status;
     if (req->route->root.tls && !url.tls)
         return AKMA_FAIL(err, AKMA_E_FORBIDDEN, "it redirected to cleartext");
-    status = akma_links_get(req->aanf->links, &client, req->base, &url, err);
+    status = akma_clients_get(req->aanf->clients, &client, req->base, &url, err);
     return status == AKMA_OK ? akma_client_send(client, NULL, &call, on_reply, req, err) : status;
 }
 
@@ -328,7 +329,7 @@ void akma_aanf_leave(akma_aanf *aanf, struct event_base *base)
 {
     request *req;
 
-    akma_links_leave(aanf->links, base);
+    akma_clients_leave(aanf->clients, base);
     while ((req = first_on(aanf, base)) != NULL) {
         akma_error_set(&req->err, AKMA_E_UNAVAILABLE, "the server is stopping");
         finish(req, NULL);

@@ -205,7 +205,7 @@ static void shorten(int64_t *deadline, int64_t latest)
         *deadline = latest;
 }
 
-void akma_connection_obey(akma_connection *connection, akma_phase phase)
+void akma_connection_obey(akma_connection *connection, akma_server_phase phase)
 {
     int64_t last_call = akma_uptime_ms() + LAST_CALL_MS;
 

@@ -105,7 +105,7 @@ void akma_connection_release(akma_connection *connection);
 bool akma_connection_is_authenticated(const akma_connection *connection);
 
 /* Brings the connection into the server's phase, on its worker. */
-void akma_connection_obey(akma_connection *connection, akma_phase phase);
+void akma_connection_obey(akma_connection *connection, akma_server_phase phase);
 void akma_connection_free(akma_connection *connection);
 
 void akma_slots_free(akma_connection *connection);

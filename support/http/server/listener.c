@@ -80,7 +80,7 @@ static void on_acceptable(evutil_socket_t listening, short what, void *arg)
 static akma_status bind_port(akma_listener *listener, akma_error *err)
 {
     char text[AKMA_ADDRESS_SIZE];
-    akma_endpoints found;
+    akma_resolved found;
 
     akma_address_text(text, &listener->address);
     akma_resolve(&found, &listener->address, true);

@@ -47,14 +47,14 @@ typedef enum {
     AKMA_DRAINING, /* requests in progress may finish */
     AKMA_CUTTING,  /* their connections are closed */
     AKMA_STOPPED
-} akma_phase;
+} akma_server_phase;
 
 struct akma_server {
     akma_server_settings settings;
     akma_server_hooks hooks;
     struct event_base *base;
     struct event *tick, *signals[3];
-    _Atomic akma_phase phase;
+    _Atomic akma_server_phase phase;
     int64_t phase_ends;
     STAILQ_HEAD(, akma_listener) listeners;
     akma_listener *admin;

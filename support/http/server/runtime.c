@@ -24,7 +24,7 @@ bool akma_server_may_log(akma_server *server)
 static void on_orders(evutil_socket_t fd, short what, void *arg)
 {
     akma_worker *worker = arg;
-    akma_phase phase = worker->server->phase;
+    akma_server_phase phase = worker->server->phase;
 
     (void)fd, (void)what;
     if (phase == AKMA_STOPPED)
@@ -33,7 +33,7 @@ static void on_orders(evutil_socket_t fd, short what, void *arg)
         akma_connection_obey(c, phase);
 }
 
-static void enter_phase(akma_server *server, akma_phase phase, int ms)
+static void enter_phase(akma_server *server, akma_server_phase phase, int ms)
 {
     server->phase = phase;
     server->phase_ends = akma_uptime_ms() + ms;

@@ -1,10 +1,10 @@
 /* The inside of an akma_handshake: the stream that an endpoint hands out, around the binding's
- * own. Only endpoint.c, connection.c and handshake.c include this. */
-#ifndef AKMA_TLS_PROFILES_PROFILE2_CONNECTION_H
-#define AKMA_TLS_PROFILES_PROFILE2_CONNECTION_H
+ * own. Only endpoint.c, stream.c and handshake.c include this. */
+#ifndef AKMA_TLS_PROFILES_PROFILE2_STREAM_H
+#define AKMA_TLS_PROFILES_PROFILE2_STREAM_H
 
 #include "tls-profiles/profile2/binding.h"
-#include "tls-profiles/profile2/gate.h"
+#include "tls-profiles/profile2/lookahead.h"
 
 /* What the connections made between two reloads share. */
 typedef struct {
@@ -36,7 +36,7 @@ struct akma_handshake {
     bool key_used;
 
     /* Servers. */
-    akma_gate gate;
+    akma_lookahead lookahead;
     akma_awaited awaited;
     const akma_psk_source *source; /* once it has been asked */
     uint8_t alert;                 /* for a refusal that is not the source's */
@@ -47,9 +47,9 @@ struct akma_handshake {
 };
 
 /* Takes over a reference to generation, even on failure. name is NULL for a server. */
-AKMA_MUST_CHECK akma_status akma_connection_new(akma_stream **stream,
-                                                akma_tls_generation *generation, int fd,
-                                                const char *name, const akma_psk_offer *offer,
-                                                akma_error *err);
+AKMA_MUST_CHECK akma_status akma_handshake_stream(akma_stream **stream,
+                                                  akma_tls_generation *generation, int fd,
+                                                  const char *name, const akma_psk_offer *offer,
+                                                  akma_error *err);
 
 #endif

@@ -1,25 +1,25 @@
 /* Answers lookups from memory where it can, and otherwise shares one request to the AAnF among
  * all who wait for the same key. Any thread may use it. */
-#ifndef AKMA_KEYS_AF_KEYRING_H
-#define AKMA_KEYS_AF_KEYRING_H
+#ifndef AKMA_KEYS_AF_FETCHER_H
+#define AKMA_KEYS_AF_FETCHER_H
 
 #include "keys/af/aanf/client.h"
 #include "keys/af/stats.h"
 #include "keys/psk.h"
 
-typedef struct akma_keyring akma_keyring;
+typedef struct akma_fetcher akma_fetcher;
 
 /* Reads the section `cache`, and aanf.anonymous. modes has an AKMA_MODE_BIT for each mode whose
  * keys may be used. crypto and aanf must outlive the result. */
-AKMA_MUST_CHECK akma_status akma_keyring_new(akma_keyring **ring, const akma_crypto *crypto,
+AKMA_MUST_CHECK akma_status akma_fetcher_new(akma_fetcher **fetcher, const akma_crypto *crypto,
                                              akma_aanf *aanf, unsigned modes,
                                              const akma_config *root, akma_error *err);
-void akma_keyring_free(akma_keyring *ring);
+void akma_fetcher_free(akma_fetcher *fetcher);
 
 /* As akma_af_find and akma_af_cancel. */
-void akma_keyring_find(akma_keyring *ring, akma_lookup *lookup, const akma_a_kid *a_kid,
+void akma_fetcher_find(akma_fetcher *fetcher, akma_lookup *lookup, const akma_a_kid *a_kid,
                        const akma_af_id *af_id);
-void akma_keyring_cancel(akma_keyring *ring, akma_lookup *lookup);
+void akma_fetcher_cancel(akma_fetcher *fetcher, akma_lookup *lookup);
 
 static inline void akma_af_refuse_mode(akma_error *err, akma_mode mode)
 {
@@ -27,6 +27,6 @@ static inline void akma_af_refuse_mode(akma_error *err, akma_mode mode)
                    akma_mode_name(mode));
 }
 
-akma_af_stats akma_keyring_stats(akma_keyring *ring);
+akma_af_stats akma_fetcher_stats(akma_fetcher *fetcher);
 
 #endif

@@ -1,4 +1,4 @@
-#include "tls-profiles/profile2/connection.h"
+#include "tls-profiles/profile2/stream.h"
 
 #include "support/net/peer.h"
 #include <openssl/crypto.h>
@@ -98,7 +98,7 @@ static akma_io run_handshake(akma_stream *stream, akma_error *err)
         return io;
     if (judge(handshake, err) != AKMA_OK)
         return AKMA_IO_ERROR;
-    akma_gate_free(&handshake->gate);
+    akma_lookahead_free(&handshake->lookahead);
     handshake->awaited = AKMA_AWAIT_NOTHING;
     handshake->confirming = true;
     adopt_facts(stream, handshake->inner);
@@ -158,7 +158,7 @@ static void free_connection(akma_stream *stream)
         akma_buf_free(&handshake->inner->peer_names);
         handshake->inner->ops->free(handshake->inner);
     }
-    akma_gate_free(&handshake->gate);
+    akma_lookahead_free(&handshake->lookahead);
     akma_buf_free(&handshake->identity);
     akma_tls_generation_release(handshake->generation);
     OPENSSL_clear_free(handshake, sizeof *handshake);
@@ -182,8 +182,8 @@ void akma_tls_generation_release(akma_tls_generation *generation)
     free(generation);
 }
 
-akma_status akma_connection_new(akma_stream **stream, akma_tls_generation *generation, int fd,
-                                const char *name, const akma_psk_offer *offer, akma_error *err)
+akma_status akma_handshake_stream(akma_stream **stream, akma_tls_generation *generation, int fd,
+                                  const char *name, const akma_psk_offer *offer, akma_error *err)
 {
     akma_handshake *handshake = OPENSSL_zalloc(sizeof *handshake);
     akma_stream *inner;

@@ -1,4 +1,4 @@
-#include "keys/af/keyring.h"
+#include "keys/af/fetcher.h"
 
 #include <event2/event.h>
 #include <openssl/crypto.h>
@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "keys/af/aanf/message.h"
-#include "keys/af/key_memory.h"
+#include "keys/af/cache.h"
 #include "keys/af/misses.h"
 #include "support/clock.h"
 #include "support/log.h"
@@ -27,16 +27,16 @@ typedef struct waiter {
 } waiter;
 
 typedef struct flight {
-    LIST_ENTRY(flight) in_ring;
+    LIST_ENTRY(flight) in_fetcher;
     LIST_HEAD(, waiter) waiters;
-    akma_keyring *ring;
+    akma_fetcher *fetcher;
     akma_question question;
     akma_remote remote;
     unsigned traits; /* AKMA_ASKER_... */
     pid_t owner;     /* after fork, no thread is left to land it */
 } flight;
 
-struct akma_keyring {
+struct akma_fetcher {
     const akma_crypto *crypto;
     akma_aanf *aanf;
     akma_key salt;
@@ -44,25 +44,25 @@ struct akma_keyring {
     bool anonymous;
 
     pthread_mutex_t lock; /* for all below, and for waiters */
-    akma_key_memory *memory;
+    akma_cache *cache;
     akma_misses *misses;
     akma_share *room; /* for flights */
     LIST_HEAD(, flight) flights;
     akma_af_stats stats;
 };
 
-akma_status akma_keyring_new(akma_keyring **ring, const akma_crypto *crypto, akma_aanf *aanf,
+akma_status akma_fetcher_new(akma_fetcher **fetcher, const akma_crypto *crypto, akma_aanf *aanf,
                              unsigned modes, const akma_config *root, akma_error *err)
 {
-    akma_keyring *self = malloc(sizeof *self);
+    akma_fetcher *self = malloc(sizeof *self);
 
-    *ring = NULL;
+    *fetcher = NULL;
     if (self == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
-    *self = (akma_keyring){.crypto = crypto, .aanf = aanf, .modes = modes};
+    *self = (akma_fetcher){.crypto = crypto, .aanf = aanf, .modes = modes};
     pthread_mutex_init(&self->lock, NULL);
     self->anonymous = akma_config_bool(root, "aanf.anonymous", false, err);
-    self->memory = akma_key_memory_new(root, err);
+    self->cache = akma_cache_new(root, err);
     self->misses = akma_misses_new(root, err);
     self->room = akma_share_new(MAX_FLIGHTS);
     if (self->misses == NULL || self->room == NULL)
@@ -70,57 +70,57 @@ akma_status akma_keyring_new(akma_keyring **ring, const akma_crypto *crypto, akm
     if (akma_random(crypto, &self->salt, sizeof self->salt) != AKMA_OK)
         (void)AKMA_FAIL_PLAIN(err, AKMA_E_CRYPTO);
     if (err->status != AKMA_OK) {
-        akma_keyring_free(self);
+        akma_fetcher_free(self);
         return err->status;
     }
-    *ring = self;
+    *fetcher = self;
     return AKMA_OK;
 }
 
-void akma_keyring_free(akma_keyring *ring)
+void akma_fetcher_free(akma_fetcher *fetcher)
 {
-    if (ring == NULL)
+    if (fetcher == NULL)
         return;
-    akma_key_memory_free(ring->memory);
-    free(ring->misses);
-    free(ring->room);
-    pthread_mutex_destroy(&ring->lock);
-    free(ring);
+    akma_cache_free(fetcher->cache);
+    free(fetcher->misses);
+    free(fetcher->room);
+    pthread_mutex_destroy(&fetcher->lock);
+    free(fetcher);
 }
 
-akma_af_stats akma_keyring_stats(akma_keyring *ring)
+akma_af_stats akma_fetcher_stats(akma_fetcher *fetcher)
 {
     akma_af_stats stats;
 
-    pthread_mutex_lock(&ring->lock);
-    stats = ring->stats;
-    stats.entries = akma_key_memory_count(ring->memory);
-    pthread_mutex_unlock(&ring->lock);
+    pthread_mutex_lock(&fetcher->lock);
+    stats = fetcher->stats;
+    stats.entries = akma_cache_count(fetcher->cache);
+    pthread_mutex_unlock(&fetcher->lock);
     return stats;
 }
 
 /* An AAnF that is away is no fault of the client's. */
-static void settle(akma_keyring *ring, const flight *fetch, akma_status status)
+static void settle(akma_fetcher *fetcher, const flight *fetch, akma_status status)
 {
     int64_t now = akma_uptime_us();
 
-    akma_misses_end(ring->misses, fetch->remote,
+    akma_misses_end(fetcher->misses, fetch->remote,
                     akma_status_blames_client(status) || status == AKMA_E_RATE_LIMITED,
                     fetch->traits & AKMA_ASKER_BLOCKS ? now - fetch->question.asked_us : 0, now);
-    akma_share_return(ring->room, fetch->remote, 1);
-    ring->stats.failures += status != AKMA_OK;
+    akma_share_return(fetcher->room, fetch->remote, 1);
+    fetcher->stats.failures += status != AKMA_OK;
 }
 
 static void land(flight *fetch, akma_credential *credential, const akma_error *err)
 {
-    akma_keyring *ring = fetch->ring;
+    akma_fetcher *fetcher = fetch->fetcher;
 
-    pthread_mutex_lock(&ring->lock);
+    pthread_mutex_lock(&fetcher->lock);
     if (err->status == AKMA_OK)
-        akma_key_memory_keep(ring->memory, &fetch->question, credential);
+        akma_cache_keep(fetcher->cache, &fetch->question, credential);
     else if (akma_status_blames_client(err->status))
-        akma_key_memory_keep_refusal(ring->memory, &fetch->question, err);
-    settle(ring, fetch, err->status);
+        akma_cache_keep_refusal(fetcher->cache, &fetch->question, err);
+    settle(fetcher, fetch, err->status);
     for (waiter *w = LIST_FIRST(&fetch->waiters), *next; w != NULL; w = next) {
         /* Once woken, a waiter may be freed by its own loop, which does not take the lock. */
         next = LIST_NEXT(w, in_flight);
@@ -132,8 +132,8 @@ static void land(flight *fetch, akma_credential *credential, const akma_error *e
         else if (w->lookup->patience == AKMA_WAIT_APART)
             w->lookup->wake(w->lookup->asker);
     }
-    LIST_REMOVE(fetch, in_ring);
-    pthread_mutex_unlock(&ring->lock);
+    LIST_REMOVE(fetch, in_fetcher);
+    pthread_mutex_unlock(&fetcher->lock);
     free(fetch);
 }
 
@@ -149,7 +149,7 @@ static void on_reply(void *arg, const akma_response *response, const akma_error 
                                    fetch->question.concealed, akma_now(), &err) != AKMA_OK) {
         if (!akma_status_blames_client(err.status))
             akma_log(AKMA_LOG_WARN, "%s", err.text);
-    } else if ((fetch->ring->modes & AKMA_MODE_BIT(credential.mode)) == 0) {
+    } else if ((fetch->fetcher->modes & AKMA_MODE_BIT(credential.mode)) == 0) {
         akma_af_refuse_mode(&err, credential.mode);
         OPENSSL_cleanse(&credential, sizeof credential);
     }
@@ -157,52 +157,55 @@ static void on_reply(void *arg, const akma_response *response, const akma_error 
     OPENSSL_cleanse(&credential, sizeof credential);
 }
 
-static flight *flight_for(akma_keyring *ring, const akma_cache_key *key)
+static flight *flight_for(akma_fetcher *fetcher, const akma_lru_key *key)
 {
     pid_t self = getpid();
-    flight *fetch = LIST_FIRST(&ring->flights);
+    flight *fetch = LIST_FIRST(&fetcher->flights);
 
     while (fetch != NULL &&
            (fetch->owner != self || memcmp(&fetch->question.key, key, sizeof *key) != 0))
-        fetch = LIST_NEXT(fetch, in_ring);
+        fetch = LIST_NEXT(fetch, in_fetcher);
     return fetch;
 }
 
 /* NULL, with the lookup refused, if the AAnF must not be asked now. An A-KID that has brought a key
  * is exempt from the limits on strangers, who may share its address. */
-static flight *new_flight(akma_keyring *ring, akma_lookup *lookup, const akma_question *question,
+static flight *new_flight(akma_fetcher *fetcher, akma_lookup *lookup, const akma_question *question,
                           const akma_a_kid *a_kid)
 {
-    bool met = akma_key_memory_has_met(ring->memory, question);
+    bool met = akma_cache_has_met(fetcher->cache, question);
     akma_remote remote = lookup->remote;
     unsigned traits = 0;
     flight *fetch = NULL;
 
     if (lookup->base == NULL && lookup->patience == AKMA_WAIT)
         traits |= AKMA_ASKER_BLOCKS;
-    if (!met && akma_misses_are_recent(ring->misses, remote, question->asked_us))
+    if (!met && akma_misses_are_recent(fetcher->misses, remote, question->asked_us))
         traits |= AKMA_ASKER_HAS_MISSED;
-    if (!met && !akma_misses_allow(ring->misses, remote, question->asked_us)) {
+    if (!met && !akma_misses_allow(fetcher->misses, remote, question->asked_us)) {
         akma_error_set(&lookup->err, AKMA_E_RATE_LIMITED,
                        "this address has sent too many unknown ids; see cache.misses_per_second "
                        "and shared_addresses");
-    } else if (akma_aanf_check(ring->aanf, a_kid, traits, &lookup->err) != AKMA_OK) {
+    } else if (akma_aanf_check(fetcher->aanf, a_kid, traits, &lookup->err) != AKMA_OK) {
         return NULL;
-    } else if (!akma_misses_have_room(ring->misses, remote) ||
-               !akma_share_take(ring->room, remote, 1)) {
+    } else if (!akma_misses_have_room(fetcher->misses, remote) ||
+               !akma_share_take(fetcher->room, remote, 1)) {
         akma_error_set(&lookup->err, AKMA_E_RATE_LIMITED,
                        "too many keys are being fetched for this address; see shared_addresses");
     } else if ((fetch = malloc(sizeof *fetch)) == NULL) {
-        akma_share_return(ring->room, remote, 1);
+        akma_share_return(fetcher->room, remote, 1);
         (void)AKMA_FAIL_PLAIN(&lookup->err, AKMA_E_NO_MEMORY);
     }
     if (fetch == NULL)
         return NULL;
-    *fetch = (flight){
-        .ring = ring, .question = *question, .remote = remote, .traits = traits, .owner = getpid()};
-    LIST_INSERT_HEAD(&ring->flights, fetch, in_ring);
-    akma_misses_begin(ring->misses, remote);
-    ring->stats.fetches++;
+    *fetch = (flight){.fetcher = fetcher,
+                      .question = *question,
+                      .remote = remote,
+                      .traits = traits,
+                      .owner = getpid()};
+    LIST_INSERT_HEAD(&fetcher->flights, fetch, in_fetcher);
+    akma_misses_begin(fetcher->misses, remote);
+    fetcher->stats.fetches++;
     return fetch;
 }
 
@@ -211,8 +214,8 @@ static void launch(flight *fetch, struct event_base *base, const akma_a_kid *a_k
 {
     akma_buf json = {0};
 
-    akma_put_key_request(&json, af_id, a_kid, fetch->ring->anonymous);
-    if (json.status != AKMA_OK || !akma_aanf_post(fetch->ring->aanf, base, a_kid, fetch->traits,
+    akma_put_key_request(&json, af_id, a_kid, fetch->fetcher->anonymous);
+    if (json.status != AKMA_OK || !akma_aanf_post(fetch->fetcher->aanf, base, a_kid, fetch->traits,
                                                   NULL, akma_buf_bytes(&json), on_reply, fetch)) {
         on_reply(fetch, NULL, &(akma_error){AKMA_E_NO_MEMORY, "out of memory or descriptors"});
         akma_background_stir();
@@ -263,51 +266,51 @@ static bool add_waiter(flight *fetch, akma_lookup *lookup)
     return true;
 }
 
-void akma_keyring_cancel(akma_keyring *ring, akma_lookup *lookup)
+void akma_fetcher_cancel(akma_fetcher *fetcher, akma_lookup *lookup)
 {
     waiter *w = lookup->state;
 
     if (!lookup->pending)
         return;
-    pthread_mutex_lock(&ring->lock);
+    pthread_mutex_lock(&fetcher->lock);
     if (!w->answered) {
         LIST_REMOVE(w, in_flight);
         akma_error_set(&w->err, AKMA_E_TIMEOUT, "the wait for the AAnF was given up");
     }
-    pthread_mutex_unlock(&ring->lock);
+    pthread_mutex_unlock(&fetcher->lock);
     end_wait(w);
 }
 
-void akma_keyring_find(akma_keyring *ring, akma_lookup *lookup, const akma_a_kid *a_kid,
+void akma_fetcher_find(akma_fetcher *fetcher, akma_lookup *lookup, const akma_a_kid *a_kid,
                        const akma_af_id *af_id)
 {
     flight *fetch = NULL, *started = NULL;
     akma_question question = {.concealed = a_kid->concealed, .asked_us = akma_uptime_us()};
     bool waits;
 
-    if (akma_sha256(ring->crypto, question.key.bytes,
-                    AKMA_PARTS(akma_key_bytes(&ring->salt), AKMA_ARRAY(af_id->ua_id.bytes),
+    if (akma_sha256(fetcher->crypto, question.key.bytes,
+                    AKMA_PARTS(akma_key_bytes(&fetcher->salt), AKMA_ARRAY(af_id->ua_id.bytes),
                                a_kid->text)) != AKMA_OK) {
         (void)AKMA_FAIL_PLAIN(&lookup->err, AKMA_E_CRYPTO);
         return;
     }
-    pthread_mutex_lock(&ring->lock);
-    if (!akma_key_memory_recall(ring->memory, &question, lookup)) {
+    pthread_mutex_lock(&fetcher->lock);
+    if (!akma_cache_recall(fetcher->cache, &question, lookup)) {
         if (lookup->patience == AKMA_WAIT_NOT)
             akma_error_set(&lookup->err, AKMA_E_STATE, "the key is not at hand");
-        else if ((fetch = flight_for(ring, &question.key)) == NULL)
-            fetch = started = new_flight(ring, lookup, &question, a_kid);
+        else if ((fetch = flight_for(fetcher, &question.key)) == NULL)
+            fetch = started = new_flight(fetcher, lookup, &question, a_kid);
     }
     if (fetch == NULL && lookup->err.status == AKMA_OK)
-        ring->stats.hits++;
+        fetcher->stats.hits++;
     else if (fetch == NULL && lookup->err.status != AKMA_E_STATE)
-        ring->stats.shed++;
+        fetcher->stats.shed++;
     waits = fetch != NULL && add_waiter(fetch, lookup);
-    pthread_mutex_unlock(&ring->lock);
+    pthread_mutex_unlock(&fetcher->lock);
     if (started != NULL)
         launch(started, lookup->base, a_kid, af_id);
     if (waits && lookup->base == NULL && lookup->patience == AKMA_WAIT) {
         akma_background_wait(&((waiter *)lookup->state)->answered);
-        akma_keyring_cancel(ring, lookup);
+        akma_fetcher_cancel(fetcher, lookup);
     }
 }

@@ -1,4 +1,4 @@
-#include "keys/af/aanf/links.h"
+#include "keys/af/aanf/clients.h"
 
 #include <pthread.h>
 #include <stdlib.h>
@@ -8,21 +8,21 @@
 /* On one loop. Redirects can name ever new servers. */
 #define MAX_LINKS 256
 
-typedef struct link_entry {
-    struct link_entry *next;
+typedef struct kept_entry {
+    struct kept_entry *next;
     akma_client *client;
     struct event_base *base;
     akma_address address;
     bool tls;
-} link_entry;
+} kept_entry;
 
-struct akma_links {
+struct akma_clients {
     akma_tls *tls;
     pthread_mutex_t lock;
-    link_entry *first;
+    kept_entry *first;
 };
 
-static akma_status load_identity(akma_links *links, const akma_crypto *crypto,
+static akma_status load_identity(akma_clients *clients, const akma_crypto *crypto,
                                  const akma_config *root, akma_error *err)
 {
     bool own = akma_config_find(root, "aanf.cert") != NULL;
@@ -35,69 +35,69 @@ static akma_status load_identity(akma_links *links, const akma_crypto *crypto,
         .tls12 = true,
     };
 
-    return err->status != AKMA_OK ? err->status : akma_tls_new(&links->tls, &settings, err);
+    return err->status != AKMA_OK ? err->status : akma_tls_new(&clients->tls, &settings, err);
 }
 
-akma_status akma_links_new(akma_links **links, const akma_crypto *crypto, const akma_config *root,
-                           bool tls, akma_error *err)
+akma_status akma_clients_new(akma_clients **clients, const akma_crypto *crypto,
+                             const akma_config *root, bool tls, akma_error *err)
 {
     akma_status status;
 
-    *links = calloc(1, sizeof **links);
-    if (*links == NULL)
+    *clients = calloc(1, sizeof **clients);
+    if (*clients == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
-    pthread_mutex_init(&(*links)->lock, NULL);
-    status = tls ? load_identity(*links, crypto, root, err) : AKMA_OK;
+    pthread_mutex_init(&(*clients)->lock, NULL);
+    status = tls ? load_identity(*clients, crypto, root, err) : AKMA_OK;
     if (status != AKMA_OK) {
-        akma_links_free(*links);
-        *links = NULL;
+        akma_clients_free(*clients);
+        *clients = NULL;
     }
     return status;
 }
 
-static void unlink_and_free(link_entry **at)
+static void unlink_and_free(kept_entry **at)
 {
-    link_entry *entry = *at;
+    kept_entry *entry = *at;
 
     *at = entry->next;
     akma_client_free(entry->client);
     free(entry);
 }
 
-void akma_links_free(akma_links *links)
+void akma_clients_free(akma_clients *clients)
 {
-    if (links == NULL)
+    if (clients == NULL)
         return;
-    while (links->first != NULL)
-        unlink_and_free(&links->first);
-    akma_tls_free(links->tls);
-    pthread_mutex_destroy(&links->lock);
-    free(links);
+    while (clients->first != NULL)
+        unlink_and_free(&clients->first);
+    akma_tls_free(clients->tls);
+    pthread_mutex_destroy(&clients->lock);
+    free(clients);
 }
 
-akma_status akma_links_reload(akma_links *links, akma_error *err)
+akma_status akma_clients_reload(akma_clients *clients, akma_error *err)
 {
-    return links->tls != NULL ? akma_tls_reload(links->tls, err) : AKMA_OK;
+    return clients->tls != NULL ? akma_tls_reload(clients->tls, err) : AKMA_OK;
 }
 
-static bool leads_to(const link_entry *entry, const akma_url *url)
+static bool leads_to(const kept_entry *entry, const akma_url *url)
 {
     return entry->tls == url->tls && entry->address.port == url->address.port &&
            strcmp(entry->address.host, url->address.host) == 0;
 }
 
-static akma_status add(akma_links *links, struct event_base *base, const akma_url *url,
+static akma_status add(akma_clients *clients, struct event_base *base, const akma_url *url,
                        akma_error *err)
 {
     akma_client_settings settings = {.base = base, .url = url, .http = AKMA_HTTP2};
-    link_entry *entry;
+    kept_entry *entry;
     akma_client *client;
     akma_status status;
 
-    if (url->tls && links->tls == NULL)
+    if (url->tls && clients->tls == NULL)
         return AKMA_FAIL(err, AKMA_E_CONFIG, "no aanf.url uses https, so it is not set up");
     if (url->tls)
-        settings.securer = (akma_securer){akma_tls_wrap, links->tls};
+        settings.securer = (akma_securer){akma_tls_wrap, clients->tls};
     status = akma_client_new(&client, &settings, err);
     if (status != AKMA_OK)
         return status;
@@ -106,20 +106,20 @@ static akma_status add(akma_links *links, struct event_base *base, const akma_ur
         akma_client_free(client);
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     }
-    *entry = (link_entry){links->first, client, base, url->address, url->tls};
-    links->first = entry;
+    *entry = (kept_entry){clients->first, client, base, url->address, url->tls};
+    clients->first = entry;
     return AKMA_OK;
 }
 
-akma_status akma_links_get(akma_links *links, akma_client **client, struct event_base *base,
-                           const akma_url *url, akma_error *err)
+akma_status akma_clients_get(akma_clients *clients, akma_client **client, struct event_base *base,
+                             const akma_url *url, akma_error *err)
 {
     akma_status status = AKMA_OK;
     size_t count = 0;
-    link_entry *entry;
+    kept_entry *entry;
 
-    pthread_mutex_lock(&links->lock);
-    for (entry = links->first; entry != NULL; entry = entry->next) {
+    pthread_mutex_lock(&clients->lock);
+    for (entry = clients->first; entry != NULL; entry = entry->next) {
         if (entry->base != base)
             continue;
         if (leads_to(entry, url))
@@ -128,25 +128,25 @@ akma_status akma_links_get(akma_links *links, akma_client **client, struct event
     }
     if (entry == NULL) {
         if (count < MAX_LINKS)
-            status = add(links, base, url, err);
+            status = add(clients, base, url, err);
         else
             status = AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "too many connections to AAnFs");
-        entry = links->first;
+        entry = clients->first;
     }
     if (status == AKMA_OK)
         *client = entry->client;
-    pthread_mutex_unlock(&links->lock);
+    pthread_mutex_unlock(&clients->lock);
     return status;
 }
 
-void akma_links_leave(akma_links *links, const struct event_base *base)
+void akma_clients_leave(akma_clients *clients, const struct event_base *base)
 {
-    pthread_mutex_lock(&links->lock);
-    for (link_entry **at = &links->first; *at != NULL;) {
+    pthread_mutex_lock(&clients->lock);
+    for (kept_entry **at = &clients->first; *at != NULL;) {
         if ((*at)->base == base)
             unlink_and_free(at);
         else
             at = &(*at)->next;
     }
-    pthread_mutex_unlock(&links->lock);
+    pthread_mutex_unlock(&clients->lock);
 }

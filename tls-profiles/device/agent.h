@@ -1,0 +1,40 @@
+/* A device's connection to one service, on which it sends HTTP/1.1 requests. With Profile 1 or 2 it
+ * attaches by itself when it has no context, and once more if the service refuses the key. */
+#ifndef AKMA_TLS_PROFILES_DEVICE_AGENT_H
+#define AKMA_TLS_PROFILES_DEVICE_AGENT_H
+
+#include "support/json.h"
+#include "tls-profiles/device/channel.h"
+
+typedef struct akma_agent akma_agent;
+
+/* Connects and finishes the handshake. device must outlive the agent. */
+AKMA_MUST_CHECK akma_status akma_agent_open(akma_agent **agent, const akma_device *device,
+                                            const akma_agent_settings *settings, akma_error *err);
+void akma_agent_close(akma_agent *agent);
+
+/* The connection. If the service closes it, Profiles 1 and 2 open another for the next request; the
+ * other kinds fail, since their callers have tied something to this one. */
+akma_stream *akma_agent_stream(const akma_agent *agent);
+
+/* The key that the last reply was authenticated with, in Profile 1 or 2. */
+const akma_ue_key *akma_agent_key(const akma_agent *agent);
+
+/* Sends call and returns after the headers of the reply, which may have any status. Its target
+ * defaults to the URL's. In Profile 1 the challenge comes first, and a reply is given only once it
+ * has proved the key: any other is an error. */
+AKMA_MUST_CHECK akma_status akma_agent_send(akma_agent *agent, const akma_call *call,
+                                            akma_response *response, akma_error *err);
+
+/* The next part of that reply's body, valid until the next call; empty at its end. */
+AKMA_MUST_CHECK akma_status akma_agent_read(akma_agent *agent, akma_bytes *part, akma_error *err);
+
+/* Both at once, into response->body. */
+AKMA_MUST_CHECK akma_status akma_agent_call(akma_agent *agent, const akma_call *call,
+                                            akma_response *response, akma_error *err);
+
+/* As akma_home_post, to this service. A NULL path is the URL's target, and an empty reply is {}. */
+AKMA_MUST_CHECK akma_status akma_agent_post(akma_agent *agent, const char *path, json_t *body,
+                                            json_t **reply, akma_error *err);
+
+#endif
