@@ -14,7 +14,7 @@ enum {
 };
 
 struct akma_agent {
-    akma_channel channel;
+    akma_agent_tls tls;
     akma_ue_psk psk; /* the target and this connection's key, in either profile */
     akma_profile1_client digest;
     bool renewed; /* since the last request began */
@@ -28,7 +28,7 @@ struct akma_agent {
 
 static const char *name_of(const akma_agent *agent)
 {
-    return agent->channel.settings.url.address.host;
+    return agent->tls.settings.url.address.host;
 }
 
 static void narrate_key(const akma_agent *agent, const char *profile)
@@ -38,10 +38,10 @@ static void narrate_key(const akma_agent *agent, const char *profile)
 
     akma_af_id_text(af_id, &key->af_id);
     if (agent->psk.target.mode == AKMA_MODE_AKMA)
-        akma_narrate(agent->channel.device, "%s: derived K_AF for %s, named by the A-KID", profile,
+        akma_narrate(agent->tls.device, "%s: derived K_AF for %s, named by the A-KID", profile,
                      af_id);
     else
-        akma_narrate(agent->channel.device,
+        akma_narrate(agent->tls.device,
                      "%s: derived K'_AF for %s, named by a one-time id of %zu bytes", profile,
                      af_id, key->identity.len);
 }
@@ -62,7 +62,7 @@ static akma_status offer_key(void *self, uint16_t suite, const char *hint, akma_
  * cleared if there is now a new key to try. */
 static akma_status renew(akma_agent *agent, akma_error *err)
 {
-    const akma_device *device = agent->channel.device;
+    const akma_device *device = agent->tls.device;
     akma_error why = {0};
 
     if (agent->renewed || agent->psk.key.a_kid[0] == '\0')
@@ -80,15 +80,15 @@ static akma_status renew(akma_agent *agent, akma_error *err)
 static akma_status connect_by_psk(akma_agent *agent, akma_error *err)
 {
     const akma_psk_offer offer = {agent, offer_key};
-    akma_status st = akma_channel_connect(&agent->channel, &offer, err);
+    akma_status st = akma_agent_tls_connect(&agent->tls, &offer, err);
 
     if (st == AKMA_E_WRONG_KEY && renew(agent, err) == AKMA_OK)
-        st = akma_channel_connect(&agent->channel, &offer, err);
+        st = akma_agent_tls_connect(&agent->tls, &offer, err);
     if (st == AKMA_E_WRONG_KEY && agent->psk.key.a_kid[0] != '\0')
         akma_error_set(err, st,
                        "%s; check that the service is %s, accepts mode %s and can reach its AAnF",
                        err->text, name_of(agent), akma_mode_name(agent->psk.target.mode));
-    if (st == AKMA_E_TLS && agent->channel.settings.tls12)
+    if (st == AKMA_E_TLS && agent->tls.settings.tls12)
         akma_error_set(err, st, "%s; does the service offer Profile 2 on TLS 1.2?", err->text);
     return st;
 }
@@ -96,26 +96,26 @@ static akma_status connect_by_psk(akma_agent *agent, akma_error *err)
 /* Each connection has a key of its own: the suite may differ, and a concealed id must. */
 static akma_status dial(akma_agent *agent, akma_error *err)
 {
-    const akma_agent_settings *settings = &agent->channel.settings;
+    const akma_agent_settings *settings = &agent->tls.settings;
 
     akma_ue_key_free(&agent->psk.key);
     if (settings->kind == AKMA_AGENT_PROFILE_2)
         return connect_by_psk(agent, err);
-    return akma_channel_connect(&agent->channel,
-                                settings->kind == AKMA_AGENT_OFFER ? settings->offer : NULL, err);
+    return akma_agent_tls_connect(&agent->tls,
+                                  settings->kind == AKMA_AGENT_OFFER ? settings->offer : NULL, err);
 }
 
 static bool uses_akma(const akma_agent *agent)
 {
-    akma_agent_kind kind = agent->channel.settings.kind;
+    akma_agent_kind kind = agent->tls.settings.kind;
 
     return kind == AKMA_AGENT_PROFILE_1 || kind == AKMA_AGENT_PROFILE_2;
 }
 
 static akma_status prepare(akma_agent *agent, akma_error *err)
 {
-    const akma_device *device = agent->channel.device;
-    akma_agent_settings *settings = &agent->channel.settings;
+    const akma_device *device = agent->tls.device;
+    akma_agent_settings *settings = &agent->tls.settings;
 
     if (settings->timeout_ms == 0)
         settings->timeout_ms = DEFAULT_TIMEOUT_MS;
@@ -147,8 +147,8 @@ akma_status akma_agent_open(akma_agent **agent, const akma_device *device,
     *agent = NULL;
     if (made == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
-    made->channel.device = device;
-    made->channel.settings = *settings;
+    made->tls.device = device;
+    made->tls.settings = *settings;
 
     akma_status st = prepare(made, &why);
     if (st == AKMA_OK)
@@ -165,7 +165,7 @@ void akma_agent_close(akma_agent *agent)
 {
     if (agent == NULL)
         return;
-    akma_channel_free(&agent->channel);
+    akma_agent_tls_free(&agent->tls);
     akma_ue_key_free(&agent->psk.key);
     akma_profile1_client_free(&agent->digest);
     akma_buf_free(&agent->held);
@@ -174,7 +174,7 @@ void akma_agent_close(akma_agent *agent)
 
 akma_stream *akma_agent_stream(const akma_agent *agent)
 {
-    return agent->channel.stream;
+    return agent->tls.stream;
 }
 
 const akma_ue_key *akma_agent_key(const akma_agent *agent)
@@ -186,9 +186,9 @@ const akma_ue_key *akma_agent_key(const akma_agent *agent)
  * connection that was not read to its end is not used again. */
 static void drain(akma_agent *agent, akma_response *response)
 {
-    if (akma_http_read_all(agent->channel.http, &response->body, AKMA_JSON_MAX_LEN,
-                           agent->channel.settings.timeout_ms, NULL) != AKMA_OK)
-        akma_channel_hang_up(&agent->channel);
+    if (akma_http_read_all(agent->tls.http, &response->body, AKMA_JSON_MAX_LEN,
+                           agent->tls.settings.timeout_ms, NULL) != AKMA_OK)
+        akma_agent_tls_hang_up(&agent->tls);
 }
 
 static akma_status take_challenge(akma_agent *agent, const akma_response *response, akma_error *err)
@@ -196,7 +196,7 @@ static akma_status take_challenge(akma_agent *agent, const akma_response *respon
     akma_status st = akma_profile1_accept(&agent->digest, response->headers, err);
 
     if (st == AKMA_OK)
-        akma_narrate(agent->channel.device, "Profile 1: the realm %s names the TLS peer",
+        akma_narrate(agent->tls.device, "Profile 1: the realm %s names the TLS peer",
                      agent->digest.challenge.realm);
     return st;
 }
@@ -209,7 +209,7 @@ static akma_status get_challenge(akma_agent *agent, const akma_call *call, akma_
 
     probe.body = akma_text("");
 
-    akma_status st = akma_channel_begin(&agent->channel, &probe, NULL, response, err);
+    akma_status st = akma_agent_tls_begin(&agent->tls, &probe, NULL, response, err);
     if (st != AKMA_OK)
         return st;
     if (response->status < 400)
@@ -226,19 +226,18 @@ static akma_status send_answer(akma_agent *agent, const akma_call *call, akma_re
 {
     akma_ue_psk *psk = &agent->psk;
     akma_buf authorization = {0};
-    akma_status st = akma_channel_is_open(&agent->channel) ? AKMA_OK : dial(agent, err);
+    akma_status st = akma_agent_tls_is_open(&agent->tls) ? AKMA_OK : dial(agent, err);
 
     if (st == AKMA_OK && psk->key.identity.len == 0) {
         st = akma_ue_derive(psk->ue, &psk->key, &psk->target,
-                            akma_ua_id_of_suite(agent->channel.stream->suite), err);
+                            akma_ua_id_of_suite(agent->tls.stream->suite), err);
         if (st == AKMA_OK)
             narrate_key(agent, "Profile 1");
     }
     if (st == AKMA_OK)
         st = akma_profile1_answer(&agent->digest, &authorization, &psk->key, call, err);
     if (st == AKMA_OK)
-        st =
-            akma_channel_begin(&agent->channel, call, akma_buf_text(&authorization), response, err);
+        st = akma_agent_tls_begin(&agent->tls, call, akma_buf_text(&authorization), response, err);
     akma_buf_free(&authorization);
     return st;
 }
@@ -248,14 +247,14 @@ static akma_status check_proof(akma_agent *agent, const akma_call *call, akma_re
 {
     bool whole = akma_profile1_needs_body(&agent->digest);
     akma_status st = !whole ? AKMA_OK
-                            : akma_http_read_all(agent->channel.http, &response->body, MAX_HELD_LEN,
+                            : akma_http_read_all(agent->tls.http, &response->body, MAX_HELD_LEN,
                                                  call->timeout_ms, err);
 
     if (st == AKMA_OK)
         st = akma_profile1_verify(&agent->digest, &agent->psk.key, call, response, err);
     if (st != AKMA_OK)
         return st;
-    akma_narrate(agent->channel.device, "Profile 1: rspauth proves that %s holds the key",
+    akma_narrate(agent->tls.device, "Profile 1: rspauth proves that %s holds the key",
                  name_of(agent));
     agent->held = response->body;
     agent->body = whole ? HELD : FLOWING;
@@ -310,14 +309,14 @@ static akma_status reconnect(akma_agent *agent, akma_error *err)
     /* A nonce used on both would tie two connections to one user. */
     akma_profile1_client_free(&agent->digest);
 
-    akma_status st = akma_device_ready(agent->channel.device, err);
+    akma_status st = akma_device_ready(agent->tls.device, err);
     return st == AKMA_OK ? dial(agent, err) : st;
 }
 
 akma_status akma_agent_send(akma_agent *agent, const akma_call *call, akma_response *response,
                             akma_error *err)
 {
-    const akma_agent_settings *settings = &agent->channel.settings;
+    const akma_agent_settings *settings = &agent->tls.settings;
     akma_call full = *call;
     akma_error why = {0};
 
@@ -329,14 +328,14 @@ akma_status akma_agent_send(akma_agent *agent, const akma_call *call, akma_respo
     agent->body = FLOWING;
     agent->renewed = false;
 
-    akma_status st = akma_channel_is_open(&agent->channel) ? AKMA_OK : reconnect(agent, &why);
+    akma_status st = akma_agent_tls_is_open(&agent->tls) ? AKMA_OK : reconnect(agent, &why);
     if (st == AKMA_OK && settings->kind == AKMA_AGENT_PROFILE_1)
         st = send_by_digest(agent, &full, response, &why);
     else if (st == AKMA_OK)
-        st = akma_channel_begin(&agent->channel, &full, NULL, response, &why);
+        st = akma_agent_tls_begin(&agent->tls, &full, NULL, response, &why);
     if (st == AKMA_OK)
         return AKMA_OK;
-    akma_channel_hang_up(&agent->channel);
+    akma_agent_tls_hang_up(&agent->tls);
     akma_response_free(response);
     return AKMA_FAIL(err, st, "%s", why.text);
 }
@@ -348,9 +347,9 @@ akma_status akma_agent_read(akma_agent *agent, akma_bytes *part, akma_error *err
         agent->body = GIVEN;
         return AKMA_OK;
     }
-    if (agent->channel.http == NULL)
+    if (agent->tls.http == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_STATE);
-    return akma_http_read(agent->channel.http, part, agent->channel.settings.timeout_ms, err);
+    return akma_http_read(agent->tls.http, part, agent->tls.settings.timeout_ms, err);
 }
 
 akma_status akma_agent_call(akma_agent *agent, const akma_call *call, akma_response *response,

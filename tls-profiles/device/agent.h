@@ -4,7 +4,7 @@
 #define AKMA_TLS_PROFILES_DEVICE_AGENT_H
 
 #include "support/json.h"
-#include "tls-profiles/device/channel.h"
+#include "tls-profiles/device/agent_tls.h"
 
 typedef struct akma_agent akma_agent;
 

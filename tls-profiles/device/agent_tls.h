@@ -1,6 +1,6 @@
 /* The connection under an agent, and single HTTP exchanges on it. */
-#ifndef AKMA_TLS_PROFILES_DEVICE_CHANNEL_H
-#define AKMA_TLS_PROFILES_DEVICE_CHANNEL_H
+#ifndef AKMA_TLS_PROFILES_DEVICE_AGENT_TLS_H
+#define AKMA_TLS_PROFILES_DEVICE_AGENT_TLS_H
 
 #include "keys/ue/device.h"
 #include "support/http/blocking.h"
@@ -41,22 +41,22 @@ typedef struct {
     akma_stream *stream; /* NULL while closed */
     akma_http *http;
     bool used;
-} akma_channel;
+} akma_agent_tls;
 
 /* Replaces the connection. With no offer, the server's certificate is verified. */
-AKMA_MUST_CHECK akma_status akma_channel_connect(akma_channel *channel, const akma_psk_offer *offer,
-                                                 akma_error *err);
+AKMA_MUST_CHECK akma_status akma_agent_tls_connect(akma_agent_tls *tls, const akma_psk_offer *offer,
+                                                   akma_error *err);
 /* It may be connected again. */
-void akma_channel_hang_up(akma_channel *channel);
-void akma_channel_free(akma_channel *channel);
+void akma_agent_tls_hang_up(akma_agent_tls *tls);
+void akma_agent_tls_free(akma_agent_tls *tls);
 
 /* Whether it can take another request. */
-bool akma_channel_is_open(const akma_channel *channel);
+bool akma_agent_tls_is_open(const akma_agent_tls *tls);
 
 /* Sends call, with a User-Agent and with authorization unless that is NULL, and reads the headers
  * of the reply. */
-AKMA_MUST_CHECK akma_status akma_channel_begin(akma_channel *channel, const akma_call *call,
-                                               const char *authorization, akma_response *response,
-                                               akma_error *err);
+AKMA_MUST_CHECK akma_status akma_agent_tls_begin(akma_agent_tls *tls, const akma_call *call,
+                                                 const char *authorization, akma_response *response,
+                                                 akma_error *err);
 
 #endif
