@@ -12,7 +12,10 @@ commands=$("$program" --help | sed -n 's/^  \([a-z][a-z0-9-]*\) .*/\1/p')
             s/\\/\\e/g
             s/-/\\-/g
             s/^[.\x27]/\\\&&/
-            /^(Options:)?$/d
+            /^Options:$/d
+            s/^$/.PP/
+            2s/([^.])$/\1./
+            /^  [a-z]/s/^  (.*[^ ])  +/.TP\n.B \1\n/
             s/^Usage: (.*)/.SS '"$command"'\n.B \1\n.PP/
             s/^ +((\\-., )?\\-\\-[^ ]+( [^ a-z]+| [^ ]*\|[^ ]*)?) +/.TP\n.B \1\n/'
     done

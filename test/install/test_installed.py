@@ -128,6 +128,10 @@ def test_a_manual_page_renders_and_has_every_option(usr, page):
         options = re.findall(r"^ +(?:-\w, )?(--\S+)", run(program, command, "--help").stdout, re.M)
         assert [option for option in options if option not in shown.stdout] == []
         assert f"{program.name} {command} " in shown.stdout
+        summary, *rest = run(program, command, "--help").stdout.splitlines()[1:]
+        assert summary.rstrip(".") + "." in shown.stdout
+        for action in re.findall(r"^  ([a-z].*?)  ", "\n".join(rest), re.M):
+            assert re.search(rf"^ +{re.escape(action)}( |$)", shown.stdout, re.M)
 
 
 @pytest.mark.parametrize("name", ["akma-hn", "akma-af"])
