@@ -10,8 +10,8 @@ static const akma_ue_get_mode *find_mode(akma_mode mode)
     return NULL;
 }
 
-static akma_status open_link(akma_agent **agent, const akma_device *device, const akma_args *args,
-                             const akma_call *call, akma_error *err)
+static akma_status open_agent(akma_agent **agent, const akma_device *device, const akma_args *args,
+                              const akma_call *call, akma_error *err)
 {
     akma_agent_settings settings;
     akma_status st = akma_ue_agent_settings(&settings, args, akma_operand(args, 0), err);
@@ -50,7 +50,7 @@ static akma_status run(const akma_args *args, akma_error *err)
     if (st == AKMA_OK)
         st = akma_ue_open(&device, args, err);
     if (st == AKMA_OK)
-        st = open_link(&agent, &device, args, &request.call, err);
+        st = open_agent(&agent, &device, args, &request.call, err);
     if (st == AKMA_OK)
         st = akma_ue_print(agent, &request.call, err);
     akma_agent_close(agent);

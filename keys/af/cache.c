@@ -21,7 +21,7 @@ typedef struct {
 struct akma_cache {
     int64_t key_seconds;
     int64_t refusal_seconds;
-    /* Three caches, so that neither one-time ids nor made-up ones push out a subscriber's key. */
+    /* Three maps, so that neither one-time ids nor made-up ones push out a subscriber's key. */
     akma_lru *keys;
     akma_lru *one_time_keys;
     akma_lru *refusals;

@@ -14,43 +14,60 @@
 
 #define STACK_SIZE ((size_t)1024 * 1024)
 
+/* The descriptor that the host watches. It lasts as long as the connection: HAProxy learns of a
+ * descriptor's end only at another pause. */
+typedef struct {
+    int fd;
+    akma_job_wait *wait; /* that will ring it, or NULL */
+} job_bell;
+
 struct akma_job_wait {
     akma_af *af;
     akma_lookup lookup;
-    int bell;
+    job_bell *bell;
     ASYNC_callback_fn callback; /* the host's, if it prefers that to a descriptor */
     void *callback_arg;
 };
 
 static const char bell_key;
 
-static void close_bell(ASYNC_WAIT_CTX *waits, const void *key, OSSL_ASYNC_FD bell, void *data)
+/* SSL_free ends the bell and the connection's watch in an order that depends on the version. */
+static void close_bell(ASYNC_WAIT_CTX *waits, const void *key, OSSL_ASYNC_FD fd, void *data)
 {
-    (void)waits, (void)key, (void)data;
-    close(bell);
+    job_bell *bell = data;
+
+    (void)waits, (void)key;
+    if (bell->wait != NULL) {
+        akma_af_cancel(bell->wait->af, &bell->wait->lookup);
+        bell->wait->bell = NULL;
+    }
+    close(fd);
+    free(bell);
 }
 
-/* It lasts as long as the connection: HAProxy learns of a descriptor's end only at another pause.
- */
-static int bell_of(ASYNC_WAIT_CTX *waits)
+static job_bell *bell_of(ASYNC_WAIT_CTX *waits)
 {
     void *data;
-    int bell;
+    int fd;
 
-    if (ASYNC_WAIT_CTX_get_fd(waits, &bell_key, &bell, &data))
-        return bell;
-    bell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-    if (bell < 0 || ASYNC_WAIT_CTX_set_wait_fd(waits, &bell_key, bell, NULL, close_bell))
-        return bell;
-    close(bell);
-    return -1;
+    if (ASYNC_WAIT_CTX_get_fd(waits, &bell_key, &fd, &data))
+        return data;
+
+    job_bell *bell = calloc(1, sizeof *bell);
+    if (bell != NULL && (bell->fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)) >= 0) {
+        if (ASYNC_WAIT_CTX_set_wait_fd(waits, &bell_key, bell->fd, bell, close_bell))
+            return bell;
+        close(bell->fd);
+    }
+    free(bell);
+    return NULL;
 }
 
 static void on_answer(void *arg)
 {
     const akma_job_wait *wait = arg;
 
-    (void)eventfd_write(wait->bell, 1);
+    (void)eventfd_write(wait->bell->fd, 1);
     if (wait->callback != NULL)
         wait->callback(wait->callback_arg);
 }
@@ -58,12 +75,13 @@ static void on_answer(void *arg)
 static akma_job_wait *wait_new(akma_af *af, const akma_lookup *lookup)
 {
     ASYNC_WAIT_CTX *waits = ASYNC_get_wait_ctx(ASYNC_get_current_job());
-    int bell = waits != NULL && akma_background_start_thread() ? bell_of(waits) : -1;
-    akma_job_wait *wait = bell >= 0 ? malloc(sizeof *wait) : NULL;
+    job_bell *bell = waits != NULL && akma_background_start_thread() ? bell_of(waits) : NULL;
+    akma_job_wait *wait = bell != NULL ? malloc(sizeof *wait) : NULL;
 
     if (wait == NULL)
         return NULL;
     *wait = (akma_job_wait){.af = af, .lookup = *lookup, .bell = bell};
+    bell->wait = wait;
     wait->lookup.patience = AKMA_WAIT_APART;
     wait->lookup.wake = on_answer;
     wait->lookup.asker = wait;
@@ -121,7 +139,7 @@ void akma_job_find(akma_job_wait **wait, SSL *ssl, akma_af *af, akma_lookup *loo
     source->find(source->self, &mine->lookup);
     /* The first pause comes before the first look, since the host may count on a callback. */
     while (mine->lookup.pending && (wanted = akma_pause_job(ssl)) &&
-           eventfd_read(mine->bell, &(eventfd_t){0}) != 0)
+           eventfd_read(mine->bell->fd, &(eventfd_t){0}) != 0)
         continue;
     akma_af_cancel(af, &mine->lookup);
     lookup->credential = mine->lookup.credential;
@@ -137,6 +155,8 @@ void akma_job_wait_free(akma_job_wait *wait)
     if (wait == NULL)
         return;
     akma_af_cancel(wait->af, &wait->lookup);
+    if (wait->bell != NULL)
+        wait->bell->wait = NULL;
     OPENSSL_cleanse(wait, sizeof *wait);
     free(wait);
 }

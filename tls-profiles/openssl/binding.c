@@ -187,7 +187,7 @@ static akma_status context_new(void **context, const akma_endpoint_settings *set
     if (self == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     self->own_suites = settings->suites != NULL;
-    self->reader = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "akma gate");
+    self->reader = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "akma lookahead");
     if (self->reader != NULL && BIO_meth_set_read(self->reader, read_gated) &&
         BIO_meth_set_ctrl(self->reader, control_gated))
         status = akma_tls_new(&self->tls, &tls, err);

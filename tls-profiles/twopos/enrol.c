@@ -16,7 +16,7 @@ typedef struct {
     char path[PATH_MAX];
 } place;
 
-/* One file for each SUPI: shared keys would agent two SIMs, and a NAI is no safe file name. */
+/* One file for each SUPI: shared keys would link two SIMs, and a NAI is no safe file name. */
 static akma_status locate(place *at, const akma_device *device, akma_error *err)
 {
     uint8_t hash[AKMA_SHA256_LEN];

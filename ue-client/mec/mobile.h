@@ -19,7 +19,7 @@ typedef struct {
 AKMA_MUST_CHECK akma_status akma_mobile_open(akma_mobile *mobile, akma_error *err);
 void akma_mobile_close(akma_mobile *mobile);
 
-/* Replaces settings with those for a certificate agent to a server: at its address in
+/* Replaces settings with those that reach a server by its certificate: at its address in
  * mec.servers, or else at port 443 of its name. */
 AKMA_MUST_CHECK akma_status akma_mobile_aim(const akma_mobile *mobile,
                                             akma_agent_settings *settings, const char *name,

@@ -11,7 +11,7 @@
 
 typedef struct {
     akma_device device;
-    akma_agent_settings agent;
+    akma_agent_settings settings;
     akma_sap_ue ue;
     akma_buf message; /* the next to send */
     char identity[sizeof AKMA_SAP_PSK_PREFIX + 2 * AKMA_SAP_SID_LEN];
@@ -47,7 +47,7 @@ static akma_status take_reply(run *self, json_t *reply, akma_error *err)
 static akma_status ask_smf(run *self, const akma_ue_context *context, akma_error *err)
 {
     const akma_crypto *crypto = akma_ue_crypto(self->device.ue);
-    const char *spid = self->agent.url.address.host;
+    const char *spid = self->settings.url.address.host;
     akma_sap_access access;
     akma_home *home = NULL;
     json_t *reply = NULL;
@@ -108,9 +108,9 @@ static akma_status talk_to_service(run *self, akma_error *err)
     akma_agent *agent = NULL;
     akma_status st = seal_to_service(self, err);
 
-    self->agent.kind = AKMA_AGENT_CERTIFICATE;
+    self->settings.kind = AKMA_AGENT_CERTIFICATE;
     if (st == AKMA_OK)
-        st = akma_agent_open(&agent, &self->device, &self->agent, err);
+        st = akma_agent_open(&agent, &self->device, &self->settings, err);
     while (st == AKMA_OK && self->ue.awaits != 0) {
         const char *path = self->ue.awaits == 4 ? "/sap-aka/v1/requests" : "/sap-aka/v1/eap";
         json_t *reply = NULL;
@@ -151,9 +151,9 @@ static akma_status use_key(run *self, akma_agent **agent, bool print, akma_error
         return print_key(result, self->identity, err);
     self->psk = (akma_fixed_psk){akma_text(self->identity), result->k_ue3a};
     self->offer = akma_psk_offer_fixed(&self->psk);
-    self->agent.kind = AKMA_AGENT_OFFER;
-    self->agent.offer = &self->offer;
-    return akma_agent_open(agent, &self->device, &self->agent, err);
+    self->settings.kind = AKMA_AGENT_OFFER;
+    self->settings.offer = &self->offer;
+    return akma_agent_open(agent, &self->device, &self->settings, err);
 }
 
 static akma_status sap(const akma_args *args, akma_error *err)
@@ -161,7 +161,7 @@ static akma_status sap(const akma_args *args, akma_error *err)
     run self = {0};
     akma_agent *agent = NULL;
     int lock = -1;
-    akma_status st = akma_ue_agent_settings(&self.agent, args, akma_operand(args, 0), err);
+    akma_status st = akma_ue_agent_settings(&self.settings, args, akma_operand(args, 0), err);
 
     if (st == AKMA_OK)
         st = akma_ue_open(&self.device, args, err);

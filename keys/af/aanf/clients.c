@@ -6,7 +6,7 @@
 #include "support/net/tls.h"
 
 /* On one loop. Redirects can name ever new servers. */
-#define MAX_LINKS 256
+#define MAX_CLIENTS 256
 
 typedef struct kept_entry {
     struct kept_entry *next;
@@ -127,7 +127,7 @@ akma_status akma_clients_get(akma_clients *clients, akma_client **client, struct
         count++;
     }
     if (entry == NULL) {
-        if (count < MAX_LINKS)
+        if (count < MAX_CLIENTS)
             status = add(clients, base, url, err);
         else
             status = AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "too many connections to AAnFs");
