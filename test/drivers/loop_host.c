@@ -93,6 +93,16 @@ static void take_client(void)
     step(slot);
 }
 
+/* A child has a copy of what its parent's other thread held, and no way to free it. */
+static bool is_child;
+
+// NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+__attribute__((visibility("default"))) int __lsan_is_turned_off(void);
+int __lsan_is_turned_off(void)
+{
+    return is_child;
+}
+
 static bool obey(void)
 {
     char command = 0;
@@ -104,7 +114,7 @@ static bool obey(void)
         new_context();
     } else if (command == 'd') {
         drop_all();
-    } else if (command == 'c' && fork() != 0) {
+    } else if (command == 'c' && !(is_child = fork() == 0)) {
         return false;
     } else if (command == 'f' && fork() == 0) {
         drop_all();

@@ -54,7 +54,7 @@ class Trial:
                                     port, port=port, ready=None, env=env)
         else:
             config = edit_yaml(lab.af_dir() / "af.yaml", settings, lab.af_dir() / f"{port}.yaml")
-            # The leak check needs a thread, and cannot know that a child's copy of one is dead.
+            # The leak check needs a thread.
             env = {"ASAN_OPTIONS": "detect_leaks=0"} if kind == "no-threads" else {}
             self.server = lab.start(BUILD / "test" / "loop_host", port, config, kind, port=port, env=env)
         self.regular = fleet.keys(1)
