@@ -7,8 +7,8 @@
 #include <sys/queue.h>
 #include <unistd.h>
 
-#include "keys/af/aanf/message.h"
 #include "keys/af/cache.h"
+#include "keys/af/message.h"
 #include "keys/af/misses.h"
 #include "support/clock.h"
 #include "support/log.h"

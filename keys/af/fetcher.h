@@ -3,9 +3,9 @@
 #ifndef AKMA_KEYS_AF_FETCHER_H
 #define AKMA_KEYS_AF_FETCHER_H
 
-#include "keys/af/aanf/client.h"
 #include "keys/af/stats.h"
 #include "keys/psk.h"
+#include "keys/sbi/client.h"
 
 typedef struct akma_fetcher akma_fetcher;
 

@@ -1,4 +1,4 @@
-#include "keys/af/aanf/message.h"
+#include "keys/af/message.h"
 #include "test/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,11 +1,11 @@
 /* Requests to the AAnF or the NEF: picks an address, follows redirects (TS 29.500 6.10.9) and
  * fails over, all within one deadline. Any thread may use it. */
-#ifndef AKMA_KEYS_AF_AANF_CLIENT_H
-#define AKMA_KEYS_AF_AANF_CLIENT_H
+#ifndef AKMA_KEYS_SBI_CLIENT_H
+#define AKMA_KEYS_SBI_CLIENT_H
 
 #include "core/crypto.h"
 #include "core/identity.h"
-#include "keys/af/aanf/routes.h"
+#include "keys/sbi/routes.h"
 #include "support/config.h"
 #include "support/http/client.h"
 

@@ -1,4 +1,4 @@
-#include "keys/af/aanf/clients.h"
+#include "keys/sbi/clients.h"
 
 #include <pthread.h>
 #include <stdlib.h>

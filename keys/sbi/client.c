@@ -1,12 +1,12 @@
-#include "keys/af/aanf/client.h"
+#include "keys/sbi/client.h"
 
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/queue.h>
 
 #include "core/codec.h"
-#include "keys/af/aanf/clients.h"
 #include "keys/af/misses.h"
+#include "keys/sbi/clients.h"
 #include "support/clock.h"
 #include "support/log.h"
 #include "support/net/background.h"

@@ -1,7 +1,7 @@
 /* Kept HTTP/2 connections to AAnFs: one for each event loop and server. Any thread may use the
  * set. */
-#ifndef AKMA_KEYS_AF_AANF_CLIENTS_H
-#define AKMA_KEYS_AF_AANF_CLIENTS_H
+#ifndef AKMA_KEYS_SBI_CLIENTS_H
+#define AKMA_KEYS_SBI_CLIENTS_H
 
 #include "core/crypto.h"
 #include "support/config.h"

@@ -1,4 +1,4 @@
-#include "keys/af/aanf/message.h"
+#include "keys/af/message.h"
 
 #include <openssl/crypto.h>
 

@@ -1,4 +1,4 @@
-#include "keys/af/aanf/routes.h"
+#include "keys/sbi/routes.h"
 
 #include <stdlib.h>
 #include <strings.h>

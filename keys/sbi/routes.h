@@ -1,6 +1,6 @@
 /* The AAnF's addresses in af.yaml, and which of them to ask about an A-KID. */
-#ifndef AKMA_KEYS_AF_AANF_ROUTES_H
-#define AKMA_KEYS_AF_AANF_ROUTES_H
+#ifndef AKMA_KEYS_SBI_ROUTES_H
+#define AKMA_KEYS_SBI_ROUTES_H
 
 #include <stdatomic.h>
 

@@ -1,7 +1,7 @@
 /* The request for K_AF and its reply: the same at the AAnF (TS 29.535 4.2.2.3) and at the NEF
  * (TS 29.522 5.14). */
-#ifndef AKMA_KEYS_AF_AANF_MESSAGE_H
-#define AKMA_KEYS_AF_AANF_MESSAGE_H
+#ifndef AKMA_KEYS_AF_MESSAGE_H
+#define AKMA_KEYS_AF_MESSAGE_H
 
 #include "keys/psk.h"
 
