@@ -224,7 +224,7 @@ static void watch_cache(const akma_site *site)
 
 static akma_status assemble(service *self, akma_error *err)
 {
-    const akma_server_hooks hooks = {start_loop, stop_loop, reload, health, self};
+    const akma_server_hooks hooks = {.start = start_loop, stop_loop, reload, health, self};
     akma_site *site = &self->site;
     akma_status st = read_settings(site, err);
 

@@ -93,12 +93,12 @@ akma_status akma_aka_answer(const akma_crypto *crypto, akma_aka_vector *out,
         st = AKMA_E_BAD_MAC;
     if (st == AKMA_OK && (amf & AKMA_AMF_SEPARATION_BIT) == 0)
         st = AKMA_E_FORBIDDEN;
-    if (st == AKMA_OK && sqn <= *sqn_ms)
+    if (st == AKMA_OK && sqn_ms != NULL && sqn <= *sqn_ms)
         st = AKMA_E_SYNC;
-    if (st == AKMA_OK) {
+    if (st == AKMA_OK)
         fill_vector(out, &f, rand, sqn, amf);
+    if (st == AKMA_OK && sqn_ms != NULL)
         *sqn_ms = sqn;
-    }
     return finish(st, &f, out, sizeof *out);
 }
 

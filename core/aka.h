@@ -34,8 +34,8 @@ AKMA_MUST_CHECK akma_status akma_aka_challenge(const akma_crypto *crypto, akma_a
                                                const uint8_t *rand);
 
 /* *sqn_ms is the highest sequence number that the SIM has accepted, and advances on success: store
- * it before answering. AKMA_E_BAD_MAC: not from the home network. AKMA_E_FORBIDDEN: no separation
- * bit. AKMA_E_SYNC: genuine, but not newer than *sqn_ms. */
+ * it before answering. With NULL, any is taken. AKMA_E_BAD_MAC: not from the home network.
+ * AKMA_E_FORBIDDEN: no separation bit. AKMA_E_SYNC: genuine, but not newer than *sqn_ms. */
 AKMA_MUST_CHECK akma_status akma_aka_answer(const akma_crypto *crypto, akma_aka_vector *out,
                                             const akma_sim_keys *sim, uint64_t *sqn_ms,
                                             const uint8_t rand[AKMA_RAND_LEN],

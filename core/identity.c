@@ -70,6 +70,19 @@ char *akma_plmn_snn(char out[AKMA_SNN_SIZE], const akma_plmn *plmn)
     return network_name(out, AKMA_SNN_SIZE, "5G:", plmn);
 }
 
+bool akma_snn_is_valid(const char *text)
+{
+    static const char form[AKMA_SNN_SIZE] = "5G:mnc###.mcc###.3gppnetwork.org:XXXXXXXXXXX";
+    size_t i = 0;
+
+    for (; text[i] != '\0'; i++)
+        if (form[i] == '#'   ? strchr("0123456789", text[i]) == NULL
+            : form[i] == 'X' ? strchr("0123456789ABCDEF", text[i]) == NULL
+                             : text[i] != form[i])
+            return false;
+    return form[i] == '\0' || strncmp(form + i, ":X", 2) == 0;
+}
+
 bool akma_rid_is_valid(akma_bytes rid)
 {
     return is_digits(rid, 1, AKMA_RID_SIZE - 1);
@@ -103,12 +116,30 @@ akma_status akma_supi_parse(akma_supi *supi, akma_bytes text)
     return st;
 }
 
+static bool is_name_after(akma_bytes text, const char *prefix, const char *other)
+{
+    return text.len < AKMA_SUPI_SIZE &&
+           (akma_bytes_skip(&text, prefix) || akma_bytes_skip(&text, other)) && is_visible(text);
+}
+
+akma_status akma_supi_parse_any(akma_supi *supi, akma_bytes text)
+{
+    if (!is_name_after(text, "gci-", "gli-"))
+        return akma_supi_parse(supi, text);
+    *supi = (akma_supi){0};
+    return akma_copy_text(supi->text, sizeof supi->text, text);
+}
+
+bool akma_gpsi_is_valid(akma_bytes text)
+{
+    return is_name_after(text, "msisdn-", "extid-");
+}
+
 akma_bytes akma_supi_bare(const akma_supi *supi)
 {
-    akma_bytes text = akma_text(supi->text);
+    const char *dash = strchr(supi->text, '-');
 
-    akma_bytes_skip(&text, akma_supi_is_imsi(supi) ? "imsi-" : "nai-");
-    return text;
+    return akma_text(dash != NULL ? dash + 1 : supi->text);
 }
 
 bool akma_supi_is_imsi(const akma_supi *supi)

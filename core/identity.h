@@ -8,7 +8,7 @@
 /* Networks */
 
 #define AKMA_REALM_SIZE sizeof "5gc.mnc000.mcc000.3gppnetwork.org"
-#define AKMA_SNN_SIZE sizeof "5G:mnc000.mcc000.3gppnetwork.org"
+#define AKMA_SNN_SIZE sizeof "5G:mnc000.mcc000.3gppnetwork.org:00000000000"
 #define AKMA_RID_SIZE 5
 
 typedef struct {
@@ -22,6 +22,9 @@ AKMA_MUST_CHECK akma_status akma_plmn_make(akma_plmn *plmn, akma_bytes mcc, akma
 /* The home network's realm (TS 23.003 28.2), and the serving network name. Both return out. */
 char *akma_plmn_realm(char out[AKMA_REALM_SIZE], const akma_plmn *plmn);
 char *akma_plmn_snn(char out[AKMA_SNN_SIZE], const akma_plmn *plmn);
+
+/* Whether text is such a name, perhaps with a private network's id (TS 24.501 9.12.1). */
+bool akma_snn_is_valid(const char *text);
 
 /* A routing indicator is one to four digits. Leading zeros count. */
 bool akma_rid_is_valid(akma_bytes rid);
@@ -37,9 +40,14 @@ typedef struct {
 
 /* Takes a SUPI with or without its prefix. */
 AKMA_MUST_CHECK akma_status akma_supi_parse(akma_supi *supi, akma_bytes text);
+/* The same, and also "gci-" or "gli-" and visible ASCII, as a core names a fixed line. */
+AKMA_MUST_CHECK akma_status akma_supi_parse_any(akma_supi *supi, akma_bytes text);
 /* Without the prefix, as it enters a KDF (TS 33.501 A.7.0). */
 akma_bytes akma_supi_bare(const akma_supi *supi);
 bool akma_supi_is_imsi(const akma_supi *supi);
+
+/* "msisdn-" or "extid-" and visible ASCII, no longer than a SUPI. */
+bool akma_gpsi_is_valid(akma_bytes text);
 
 /* Services */
 

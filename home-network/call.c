@@ -16,8 +16,20 @@ akma_status akma_hn_refuse(akma_hn_call *call, int status, const char *cause, co
     return AKMA_FAIL(&call->err, AKMA_E_FORBIDDEN, "%s", detail);
 }
 
+/* object is the body, or one of its members. */
+static void point_at(akma_hn_call *call, const json_t *object, const char *name)
+{
+    const char *key;
+    const json_t *value;
+    snprintf(call->param, sizeof call->param, "/%s", name);
+    json_object_foreach ((json_t *)call->body, key, value)
+        if (value == object && json_is_object(value))
+            snprintf(call->param, sizeof call->param, "/%s/%s", key, name);
+}
+
 akma_status akma_hn_incorrect(akma_hn_call *call, const char *name, const char *expected)
 {
+    point_at(call, NULL, name);
     return akma_hn_refuse(call, 400, "MANDATORY_IE_INCORRECT", "%s must be %s", name, expected);
 }
 
@@ -26,9 +38,13 @@ akma_status akma_hn_text(akma_hn_call *call, const json_t *object, const char *n
 {
     const char *found = akma_json_text(object, name);
     *text = found != NULL ? found : "";
-    if (json_object_get(object, name) == NULL)
-        return akma_hn_refuse(call, 400, "MANDATORY_IE_MISSING", "%s is missing", name);
-    return found != NULL ? AKMA_OK : akma_hn_incorrect(call, name, "a string");
+    if (found != NULL)
+        return AKMA_OK;
+    akma_status st = json_object_get(object, name) == NULL
+                         ? akma_hn_refuse(call, 400, "MANDATORY_IE_MISSING", "%s is missing", name)
+                         : akma_hn_incorrect(call, name, "a string");
+    point_at(call, object, name);
+    return st;
 }
 
 akma_status akma_hn_hex(akma_hn_call *call, const json_t *object, const char *name, uint8_t *out,
@@ -36,9 +52,11 @@ akma_status akma_hn_hex(akma_hn_call *call, const json_t *object, const char *na
 {
     const char *text = NULL;
     akma_status st = akma_hn_text(call, object, name, &text);
-    if (st == AKMA_OK && !akma_hex_decode(out, len, akma_text(text)))
+    if (st == AKMA_OK && !akma_hex_decode(out, len, akma_text(text))) {
         st = akma_hn_refuse(call, 400, "MANDATORY_IE_INCORRECT", "%s must be %zu hex digits", name,
                             2 * len);
+        point_at(call, object, name);
+    }
     return st;
 }
 

@@ -1,26 +1,35 @@
-/* A POST of JSON to the home network. Its handler is a plain function that may block: the caller
- * has been checked and the body parsed, and it runs off the event loop. */
+/* A request with a JSON body to the home network. Its handler is a plain function that may block:
+ * the caller has been checked and the body parsed, and it runs off the event loop. */
 #ifndef AKMA_HOME_NETWORK_CALL_H
 #define AKMA_HOME_NETWORK_CALL_H
 
 #include "home-network/hn.h"
-#include "support/json.h"
+#include "home-network/questions.h"
+#include "support/http/request.h"
 
 typedef struct {
     const akma_hn *hn;
-    void *state; /* of the route's module */
+    void *state;                 /* of the route's module */
+    const akma_request *request; /* to be read only */
     const json_t *body;
     akma_af_id af_id; /* on a route for AFs: the body's afId, which is the caller's own */
 
-    int status;        /* starts as 200 */
-    json_t *reply;     /* starts as an empty object; not sent with 204 */
-    const char *cause; /* set by akma_hn_refuse */
+    int status;                /* starts as 200 */
+    json_t *reply;             /* starts as an empty object; not sent with 204 */
+    akma_buf location;         /* its Location, if any */
+    akma_questions *questions; /* NULL on the handler's first run */
+
+    /* Of a refusal. */
+    const char *cause;
+    const char *challenge; /* for WWW-Authenticate, or NULL */
+    char param[64];        /* a JSON pointer to the member at fault, or "" */
     akma_error err;
 } akma_hn_call;
 
 typedef enum {
     AKMA_HN_FOR_AUSF,  /* a certificate listed in hn.yaml */
-    AKMA_HN_FOR_AFS,   /* a certificate that names the FQDN in the body's afId */
+    AKMA_HN_FOR_AFS,   /* a certificate that names the FQDN in the body's afId, or a NEF's */
+    AKMA_HN_FOR_AMFS,  /* whoever core.listen lets in; served there alone */
     AKMA_HN_FOR_ANYONE /* devices. They have threads of their own, and cannot hold up the rest */
 } akma_hn_access;
 
@@ -33,6 +42,7 @@ typedef struct {
     bool quick; /* only reads the store, so with a local one it runs on the loop */
     /* Or NULL. Refuses an AF that asks under another's afId, in place of the usual refusal. */
     akma_status (*refuse_stranger)(akma_hn_call *call);
+    const char *method; /* NULL: POST. DELETE has no body */
 } akma_hn_route;
 
 /* Answers with a problem, whose detail the caller sees. Returns AKMA_E_FORBIDDEN. */

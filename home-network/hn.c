@@ -5,7 +5,7 @@
 static void read_settings(akma_hn *hn, akma_error *err)
 {
     const char *names[AKMA_HN_MAX_MODULES + 32] = {
-        AKMA_SERVER_KEYS,   "plmn",    "cert", "key", "ca", "ausf_certs",
+        AKMA_SERVER_KEYS,   "plmn",    "cert", "key", "ca", "ausf_certs", "nef_certs",
         "cleartext_listen", "workers", "store"};
     size_t count = 0;
     while (names[count] != NULL)

@@ -1,4 +1,6 @@
 /* The table of akma-hn's features. */
+#include "home-network/5gc/5gc.h"
+#include "home-network/5gc/nausf.h"
 #include "home-network/aanf/aanf.h"
 #include "home-network/ausf/ausf.h"
 #include "home-network/cosigner/cosigner.h"
@@ -14,6 +16,8 @@ const akma_hn_module *const akma_hn_modules[] = {
     &akma_aanf_module,     /* keys for services */
     &akma_ausf_module,     /* primary authentication... */
     &akma_5g_aka_module,   /* ...by its default method */
+    &akma_5gc_module,      /* an operator's 5G core... */
+    &akma_nausf_module,    /* ...and its AMFs */
     &akma_pe_module,       /* concealed ids */
     &akma_hn_mec_module,   /* edge servers */
     &akma_hn_eap_module,   /* EAP-AKA' */

@@ -20,7 +20,7 @@ static void put_digest(akma_buf *digests, const akma_hn *hn, const akma_config *
 
 akma_status akma_pins_load(akma_pins *pins, const akma_hn *hn, akma_error *err)
 {
-    const akma_config *list = akma_config_find(hn->config, "ausf_certs");
+    const akma_config *list = akma_config_find(hn->config, pins->setting);
     akma_buf digests = {0};
     for (size_t i = 0; i < akma_config_count(list); i++)
         put_digest(&digests, hn, akma_config_item(list, i), err);

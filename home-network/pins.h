@@ -1,5 +1,5 @@
-/* The certificates that may act as the AUSF. They are listed one by one, so no name that a CA might
- * put into an AF's certificate grants that right. */
+/* The certificates that may act as the AUSF, or as a NEF. They are listed one by one, so no name
+ * that a CA might put into an AF's certificate grants that right. */
 #ifndef AKMA_HOME_NETWORK_PINS_H
 #define AKMA_HOME_NETWORK_PINS_H
 
@@ -8,13 +8,14 @@
 #include "home-network/hn.h"
 #include "support/net/stream.h"
 
-/* Start it as {.lock = PTHREAD_MUTEX_INITIALIZER}. Any thread may use it. */
+/* Set setting and lock. Any thread may use it. */
 typedef struct {
+    const char *setting;
     pthread_mutex_t lock;
     akma_buf digests;
 } akma_pins;
 
-/* Reads the first certificate of each file in `ausf_certs`. On failure the old ones stay. */
+/* Reads the first certificate of each file in that setting. On failure the old ones stay. */
 AKMA_MUST_CHECK akma_status akma_pins_load(akma_pins *pins, const akma_hn *hn, akma_error *err);
 void akma_pins_free(akma_pins *pins);
 

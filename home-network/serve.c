@@ -1,5 +1,6 @@
 #include "home-network/serve.h"
 
+#include "home-network/5gc/5gc.h"
 #include "home-network/dispatch.h"
 #include "support/log.h"
 #include "support/store/copy.h"
@@ -9,7 +10,7 @@ typedef struct {
     akma_hn hn;
     void *states[AKMA_HN_MAX_MODULES];
     const akma_psk_source *sources[AKMA_HN_MAX_MODULES];
-    akma_pins ausf;
+    akma_callers callers;
     akma_endpoint *endpoint;
     akma_dispatch *dispatch;
     akma_server *server;
@@ -27,7 +28,21 @@ static akma_status reload(void *arg, akma_error *err)
 {
     service *self = arg;
     akma_status st = akma_endpoint_reload(self->endpoint, err);
-    return st == AKMA_OK ? akma_pins_load(&self->ausf, &self->hn, err) : st;
+    if (st == AKMA_OK)
+        st = akma_callers_load(&self->callers, &self->hn, err);
+    return st == AKMA_OK ? akma_5gc_reload(&self->hn, err) : st;
+}
+
+static void drain(void *arg)
+{
+    akma_5gc_drain(&((service *)arg)->hn);
+}
+
+static void stop_loop(void *arg, akma_loop *loop)
+{
+    service *self = arg;
+    akma_dispatch_stop(self->dispatch);
+    akma_5gc_leave(&self->hn, loop->base);
 }
 
 static akma_status check_health(void *arg, akma_error *err)
@@ -71,13 +86,16 @@ static akma_status make_endpoint(service *self, akma_error *err)
     return akma_endpoint_new(&self->endpoint, &settings, err);
 }
 
-static akma_status listen_tls(service *self, const akma_address *address, akma_error *err)
+/* Sets the port, if it was 0. */
+static akma_status listen_tls(service *self, akma_address *address, akma_error *err)
 {
     akma_listener *listener = NULL;
     akma_service port = {.accept = accept_tls, .arg = self, .healthz = true};
     akma_status st = akma_server_listen(self->server, &listener, address, &port, err);
-    if (st == AKMA_OK)
-        st = akma_dispatch_route(self->dispatch, listener, err);
+    if (st != AKMA_OK)
+        return st;
+    *address = *akma_listener_address(listener);
+    st = akma_dispatch_route(self->dispatch, listener, false, err);
     for (size_t i = 0; st == AKMA_OK && akma_hn_modules[i] != NULL; i++) {
         const akma_hn_module *module = akma_hn_modules[i];
         if (module->raw_routes != NULL && akma_hn_is_on(&self->hn, module))
@@ -102,7 +120,16 @@ static akma_status listen_cleartext(service *self, akma_error *err)
              text);
     akma_listener *listener = NULL;
     akma_status st = akma_server_listen(self->server, &listener, &address, &(akma_service){0}, err);
-    return st == AKMA_OK ? akma_dispatch_route(self->dispatch, listener, err) : st;
+    return st == AKMA_OK ? akma_dispatch_route(self->dispatch, listener, false, err) : st;
+}
+
+static akma_status join_core(service *self, const akma_address *aanf, akma_error *err)
+{
+    akma_listener *listener = NULL;
+    akma_status st = akma_5gc_open(&self->hn, self->server, aanf, &listener, err);
+    return st == AKMA_OK && listener != NULL
+               ? akma_dispatch_route(self->dispatch, listener, true, err)
+               : st;
 }
 
 static akma_status set_up(service *self, const akma_args *args, akma_error *err)
@@ -115,24 +142,27 @@ static akma_status set_up(service *self, const akma_args *args, akma_error *err)
     if (listen != NULL && akma_address_parse(&settings.listen, listen, err) != AKMA_OK)
         return AKMA_FAIL(err, AKMA_E_USAGE, "--listen: %s", err->text);
 
-    akma_server_hooks hooks = {.reload = reload, .health = check_health, .arg = self};
+    akma_server_hooks hooks = {
+        .drain = drain, .stop = stop_loop, .reload = reload, .health = check_health, .arg = self};
     akma_status st = akma_server_new(&self->server, &settings, &hooks, err);
     if (st == AKMA_OK)
-        st = akma_pins_load(&self->ausf, &self->hn, err);
+        st = akma_callers_load(&self->callers, &self->hn, err);
     if (st == AKMA_OK)
         st = start_modules(self, err);
     if (st == AKMA_OK)
         st = make_endpoint(self, err);
     if (st == AKMA_OK)
-        st = akma_dispatch_new(&self->dispatch, &self->hn, &self->ausf, self->server, err);
+        st = akma_dispatch_new(&self->dispatch, &self->hn, &self->callers, self->server, err);
     if (st == AKMA_OK)
         st = listen_tls(self, &settings.listen, err);
-    return st == AKMA_OK ? listen_cleartext(self, err) : st;
+    if (st == AKMA_OK)
+        st = listen_cleartext(self, err);
+    return st == AKMA_OK ? join_core(self, &settings.listen, err) : st;
 }
 
 static akma_status run_serve(const akma_args *args, akma_error *err)
 {
-    service self = {.ausf.lock = PTHREAD_MUTEX_INITIALIZER};
+    service self = {.callers = AKMA_CALLERS_INITIALIZER};
     akma_status st = akma_hn_open(&self.hn, akma_arg(args, "config"), err);
     if (st == AKMA_OK)
         st = set_up(&self, args, err);
@@ -146,7 +176,7 @@ static akma_status run_serve(const akma_args *args, akma_error *err)
         if (self.states[i] != NULL && akma_hn_modules[i]->stop != NULL)
             akma_hn_modules[i]->stop(self.states[i]);
     }
-    akma_pins_free(&self.ausf);
+    akma_callers_free(&self.callers);
     akma_hn_close(&self.hn);
     return st;
 }
@@ -163,7 +193,7 @@ static const akma_option OPTIONS[] = {
 };
 
 static const akma_command COMMANDS[] = {
-    {"serve", "", "Run the AAnF, the NEF and the lab AUSF/UDM", OPTIONS, 0, 0, run_serve},
+    {"serve", "", "Run the AAnF, the NEF, the AUSF and the lab's UDM", OPTIONS, 0, 0, run_serve},
     AKMA_STORE_COMMAND(run_store),
     {0},
 };

@@ -167,16 +167,22 @@ static akma_status run(const akma_provider *provider, kdf_id id, akma_key *out,
         (const OSSL_PARAM[]){input(OSSL_KDF_PARAM_KEY, akma_key_bytes(key)), __VA_ARGS__, \
                              OSSL_PARAM_END})
 
+/* A GCI or GLI enters a KDF as the NAI that it is (TS 33.501 A.7.0). */
+static akma_bytes for_kdf(const akma_supi *supi)
+{
+    return supi->text[0] == 'g' ? akma_supi_bare(supi) : akma_text(supi->text);
+}
+
 akma_status akma_derive_k_akma(const akma_provider *provider, akma_key *k_akma,
                                const akma_key *k_ausf, const akma_supi *supi)
 {
-    return DERIVE(provider, K_AKMA, k_akma, k_ausf, input(AKMA_PARAM_SUPI, akma_text(supi->text)));
+    return DERIVE(provider, K_AKMA, k_akma, k_ausf, input(AKMA_PARAM_SUPI, for_kdf(supi)));
 }
 
 akma_status akma_derive_a_tid(const akma_provider *provider, akma_key *a_tid,
                               const akma_key *k_ausf, const akma_supi *supi)
 {
-    return DERIVE(provider, A_TID, a_tid, k_ausf, input(AKMA_PARAM_SUPI, akma_text(supi->text)));
+    return DERIVE(provider, A_TID, a_tid, k_ausf, input(AKMA_PARAM_SUPI, for_kdf(supi)));
 }
 
 akma_status akma_derive_k_af(const akma_provider *provider, akma_key *k_af, const akma_key *k_akma,

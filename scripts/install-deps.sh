@@ -9,7 +9,7 @@ build="build-essential cmake ninja-build pkg-config libssl-dev libwolfssl-dev li
     libpq-dev libcsv-dev file"
 demo="$build ca-certificates curl nginx openssl"
 test="$demo libcmocka-dev python3-pytest python3-yaml python3-requests python3-jsonschema
-    python3-cryptography python3-gmpy2 python3-ecdsa
+    python3-cryptography python3-gmpy2 python3-ecdsa python3-jwt
     python3-h2 python3-prometheus-client libosmocore-utils gnutls-bin nghttp2-client haproxy mosquitto
     mosquitto-clients eapoltest postgresql git groff-base"
 hosts="$test apache2-bin lighttpd lighttpd-mod-openssl stunnel4 nghttp2-proxy mariadb-server-core

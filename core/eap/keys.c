@@ -25,25 +25,32 @@ static akma_status prf_prime(const akma_crypto *crypto, uint8_t mk[MK_BLOCKS][AK
     return st;
 }
 
-akma_status akma_eap_derive(const akma_crypto *crypto, akma_eap_keys *keys,
-                            const akma_eap_names *names, const akma_aka_vector *vector)
+akma_status akma_eap_primes(const akma_crypto *crypto, akma_key *primes, const char *network_name,
+                            const akma_aka_vector *vector)
+{
+    akma_key pair;
+
+    memcpy(pair.bytes, vector->ck, 16);
+    memcpy(pair.bytes + 16, vector->ik, 16);
+    akma_status st =
+        akma_kdf(crypto, primes, akma_key_bytes(&pair), AKMA_FC_CK_IK_PRIME,
+                 AKMA_PARTS(akma_text(network_name), AKMA_BYTES(vector->autn, AKMA_SQN_LEN)));
+    OPENSSL_cleanse(&pair, sizeof pair);
+    return st;
+}
+
+akma_status akma_eap_expand(const akma_crypto *crypto, akma_eap_keys *keys,
+                            const akma_eap_names *names, const akma_key *primes)
 {
     uint8_t mk[MK_BLOCKS][AKMA_SHA256_LEN] = {{0}};
     akma_reader rest = akma_reader_of(AKMA_ARRAY(mk));
     akma_key pair;
-    akma_key primes;
 
-    memcpy(pair.bytes, vector->ck, 16);
-    memcpy(pair.bytes + 16, vector->ik, 16);
-    akma_status st = akma_kdf(
-        crypto, &primes, akma_key_bytes(&pair), AKMA_FC_CK_IK_PRIME,
-        AKMA_PARTS(akma_text(names->network_name), AKMA_BYTES(vector->autn, AKMA_SQN_LEN)));
-    memcpy(keys->ck_prime, primes.bytes, 16);
-    memcpy(keys->ik_prime, primes.bytes + 16, 16);
+    memcpy(keys->ck_prime, primes->bytes, 16);
+    memcpy(keys->ik_prime, primes->bytes + 16, 16);
     memcpy(pair.bytes, keys->ik_prime, 16);
     memcpy(pair.bytes + 16, keys->ck_prime, 16);
-    if (st == AKMA_OK)
-        st = prf_prime(crypto, mk, &pair, names);
+    akma_status st = prf_prime(crypto, mk, &pair, names);
     if (st == AKMA_OK && (!akma_read_copy(&rest, keys->k_encr, sizeof keys->k_encr) ||
                           !akma_read_copy(&rest, keys->k_aut.bytes, AKMA_KEY_LEN) ||
                           !akma_read_copy(&rest, keys->k_re.bytes, AKMA_KEY_LEN) ||
@@ -54,6 +61,18 @@ akma_status akma_eap_derive(const akma_crypto *crypto, akma_eap_keys *keys,
         OPENSSL_cleanse(keys, sizeof *keys);
     OPENSSL_cleanse(mk, sizeof mk);
     OPENSSL_cleanse(&pair, sizeof pair);
+    return st;
+}
+
+akma_status akma_eap_derive(const akma_crypto *crypto, akma_eap_keys *keys,
+                            const akma_eap_names *names, const akma_aka_vector *vector)
+{
+    akma_key primes;
+    akma_status st = akma_eap_primes(crypto, &primes, names->network_name, vector);
+
+    *keys = (akma_eap_keys){0};
+    if (st == AKMA_OK)
+        st = akma_eap_expand(crypto, keys, names, &primes);
     OPENSSL_cleanse(&primes, sizeof primes);
     return st;
 }

@@ -30,6 +30,13 @@ AKMA_MUST_CHECK akma_status akma_eap_derive(const akma_crypto *crypto, akma_eap_
                                             const akma_eap_names *names,
                                             const akma_aka_vector *vector);
 
+/* Its two steps, which a core splits between the UDM and the AUSF. primes is CK' and then IK'. */
+AKMA_MUST_CHECK akma_status akma_eap_primes(const akma_crypto *crypto, akma_key *primes,
+                                            const char *network_name,
+                                            const akma_aka_vector *vector);
+AKMA_MUST_CHECK akma_status akma_eap_expand(const akma_crypto *crypto, akma_eap_keys *keys,
+                                            const akma_eap_names *names, const akma_key *primes);
+
 /* K_AUSF is the first half of the EMSK (TS 33.501 6.1.3.1). */
 void akma_eap_k_ausf(akma_key *k_ausf, const akma_eap_keys *keys);
 

@@ -1,5 +1,6 @@
 #include "home-network/aanf/aanf.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 #include <openssl/crypto.h>
@@ -20,6 +21,7 @@ typedef enum {
 typedef struct {
     int64_t lifetime;
     disclosure identity;
+    bool registered_last;
     /* By AF; or NULL. Apart, so that ids which a stranger makes up cost no subscriber its key. */
     akma_rate_table *key_rates, *miss_rates;
     akma_metric *given;
@@ -29,7 +31,7 @@ typedef struct {
 int64_t akma_aanf_expiry(const akma_hn *hn, const akma_context *context)
 {
     const aanf *self = akma_hn_state(hn, &akma_aanf_module);
-    return context->registered + self->lifetime;
+    return (context->lasts ? akma_now() : context->registered) + self->lifetime;
 }
 
 akma_status akma_aanf_find(const akma_hn *hn, akma_context *context, const char *a_kid,
@@ -65,10 +67,15 @@ static akma_status refuse_stranger(akma_hn_call *call)
     return text != NULL && is_concealed(&id, text) ? refuse_key(call) : AKMA_E_FORBIDDEN;
 }
 
-static akma_status put_identity(akma_hn_call *call, const akma_supi *supi, disclosure tell)
+static akma_status put_identity(akma_hn_call *call, const akma_context *context, disclosure tell)
 {
-    if (tell != TELL_GPSI)
-        return tell == TELL_SUPI ? akma_hn_put(call, "supi", json_string(supi->text)) : AKMA_OK;
+    const akma_supi *supi = &context->supi;
+    if (tell == TELL_NOTHING)
+        return AKMA_OK;
+    if (tell == TELL_SUPI && strcmp(supi->text, context->gpsi) != 0)
+        return akma_hn_put(call, "supi", json_string(supi->text));
+    if (context->gpsi[0] != '\0')
+        return akma_hn_put(call, "gpsi", json_string(context->gpsi));
 
     akma_subscriber subscriber = {0};
     akma_status st = akma_udm_find(call->hn->store, &subscriber, supi, &call->err);
@@ -97,7 +104,7 @@ static akma_status give_plain(akma_hn_call *call, const char *a_kid, disclosure 
     if (st == AKMA_OK)
         st = put_key(call, &k_af, akma_aanf_expiry(call->hn, &context));
     if (st == AKMA_OK)
-        st = put_identity(call, &context.supi, tell);
+        st = put_identity(call, &context, tell);
     OPENSSL_cleanse(&context, sizeof context);
     OPENSSL_cleanse(&k_af, sizeof k_af);
     return st;
@@ -149,14 +156,26 @@ static akma_status admit(akma_hn_call *call)
     return spend(self->key_rates, call);
 }
 
+/* We have none of the optional features (TS 29.500 6.6.2). */
+static akma_status answer_features(akma_hn_call *call)
+{
+    return json_object_get(call->body, "suppFeat") != NULL
+               ? akma_hn_put(call, "suppFeat", json_string("0"))
+               : AKMA_OK;
+}
+
 static akma_status retrieve(akma_hn_call *call, disclosure tell)
 {
     const aanf *self = call->state;
     const json_t *anon_ind = json_object_get(call->body, "anonInd");
     const char *a_kid = NULL;
     akma_status st = akma_hn_text(call, call->body, "aKId", &a_kid);
-    if (st == AKMA_OK && anon_ind != NULL && !json_is_boolean(anon_ind))
-        st = akma_hn_refuse(call, 400, "OPTIONAL_IE_INCORRECT", "anonInd must be true or false");
+    if (st == AKMA_OK && anon_ind != NULL && !json_is_boolean(anon_ind)) {
+        st = akma_hn_incorrect(call, "anonInd", "true or false");
+        call->cause = "OPTIONAL_IE_INCORRECT";
+    }
+    if (st == AKMA_OK)
+        st = answer_features(call);
     if (st == AKMA_OK)
         st = admit(call);
     if (st != AKMA_OK)
@@ -184,13 +203,33 @@ static akma_status retrieve_at_nef(akma_hn_call *call)
     return retrieve(call, self->identity == TELL_NOTHING ? TELL_NOTHING : TELL_GPSI);
 }
 
-static akma_status read_supi(akma_hn_call *call, akma_supi *supi)
+static bool has_member(const akma_hn_call *call, const char *name)
+{
+    const json_t *value = json_object_get(call->body, name);
+    return value != NULL && !json_is_null(value) &&
+           !(json_is_string(value) && json_string_length(value) == 0);
+}
+
+/* A subscriber is named by supi or by gpsi, and never by both (TS 29.535 5.1.6.2.2). */
+static akma_status read_owner(akma_hn_call *call, akma_context *context)
 {
     const char *text = NULL;
-    akma_status st = akma_hn_text(call, call->body, "supi", &text);
-    if (st == AKMA_OK && akma_supi_parse(supi, akma_text(text)) != AKMA_OK)
-        st = akma_hn_incorrect(call, "supi", "imsi-DIGITS or nai-USER@REALM");
-    return st;
+    bool by_gpsi = has_member(call, "gpsi");
+    akma_status st = akma_hn_text(call, call->body, by_gpsi ? "gpsi" : "supi", &text);
+    if (st != AKMA_OK)
+        return st;
+    if (!by_gpsi)
+        return akma_supi_parse_any(&context->supi, akma_text(text)) == AKMA_OK
+                   ? AKMA_OK
+                   : akma_hn_incorrect(call, "supi",
+                                       "imsi-DIGITS, nai-USER@REALM, gci-ID or gli-ID");
+    if (has_member(call, "supi"))
+        return akma_hn_incorrect(call, "gpsi", "left out where supi is given");
+    if (!akma_gpsi_is_valid(akma_text(text)))
+        return akma_hn_incorrect(call, "gpsi", "msisdn-DIGITS or extid-USER@REALM");
+    snprintf(context->gpsi, sizeof context->gpsi, "%s", text);
+    snprintf(context->supi.text, sizeof context->supi.text, "%s", text);
+    return AKMA_OK;
 }
 
 /* An A-KID is opaque here, since implementations spell it differently. */
@@ -200,14 +239,28 @@ static bool may_register(const char *a_kid)
     size_t len = 0;
     while (a_kid[len] > ' ' && a_kid[len] <= '~')
         len++;
-    return a_kid[len] == '\0' && len > 0 && len < 512 && !is_concealed(&id, a_kid);
+    return a_kid[len] == '\0' && len > 0 && len < AKMA_STORED_A_KID_SIZE &&
+           !is_concealed(&id, a_kid);
+}
+
+/* A repeated registration changes nothing, and so does not put off the expiry. */
+static akma_status put_if_new(akma_hn_call *call, const char *a_kid, const akma_context *context)
+{
+    akma_context stored = {0};
+    bool repeats =
+        akma_context_get(call->hn->store, &stored, a_kid, NULL) == AKMA_OK &&
+        strcmp(stored.supi.text, context->supi.text) == 0 &&
+        akma_bytes_equal(akma_key_bytes(&stored.k_akma), akma_key_bytes(&context->k_akma));
+    OPENSSL_cleanse(&stored, sizeof stored);
+    return repeats ? AKMA_OK : akma_context_put(call->hn->store, a_kid, context, &call->err);
 }
 
 static akma_status register_key(akma_hn_call *call)
 {
-    akma_context context = {.registered = akma_now()};
+    const aanf *self = call->state;
+    akma_context context = {.registered = akma_now(), .lasts = self->registered_last};
     const char *a_kid = "";
-    akma_status st = read_supi(call, &context.supi);
+    akma_status st = read_owner(call, &context);
     if (st == AKMA_OK)
         st = akma_hn_text(call, call->body, "aKId", &a_kid);
     if (st == AKMA_OK && !may_register(a_kid))
@@ -215,23 +268,24 @@ static akma_status register_key(akma_hn_call *call)
     if (st == AKMA_OK)
         st = akma_hn_hex(call, call->body, "kAkma", context.k_akma.bytes, sizeof context.k_akma);
     if (st == AKMA_OK)
-        st = akma_context_put(call->hn->store, a_kid, &context, &call->err);
+        st = put_if_new(call, a_kid, &context);
     if (st == AKMA_E_EXISTS)
         st = akma_hn_incorrect(call, "aKId", "no other subscriber's");
     OPENSSL_cleanse(&context, sizeof context);
 
-    const char *const *echoed = AKMA_NAMES("supi", "aKId", "kAkma");
+    const char *const *echoed =
+        AKMA_NAMES(has_member(call, "gpsi") ? "gpsi" : "supi", "aKId", "kAkma");
     for (; st == AKMA_OK && *echoed != NULL; echoed++)
         st = akma_hn_put(call, *echoed, json_copy(json_object_get(call->body, *echoed)));
-    return st;
+    return st == AKMA_OK ? answer_features(call) : st;
 }
 
 static akma_status remove_context(akma_hn_call *call)
 {
-    akma_supi supi;
-    akma_status st = read_supi(call, &supi);
+    akma_context context = {0};
+    akma_status st = read_owner(call, &context);
     if (st == AKMA_OK)
-        st = akma_context_remove(call->hn->store, &supi, &call->err);
+        st = akma_context_remove(call->hn->store, &context.supi, NULL, &call->err);
     if (st == AKMA_E_NOT_FOUND)
         return akma_hn_refuse(call, 404, "AKMA_CONTEXT_NOT_FOUND", "this supi has no AKMA context");
     if (st == AKMA_OK)
@@ -245,11 +299,13 @@ static akma_status start(const akma_hn *hn, akma_server *server, void **state, a
     if (self == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     const akma_config *root = hn->config;
-    akma_config_only(root, "aanf", AKMA_NAMES("key_seconds", "identity", "requests_per_second"),
-                     err);
+    akma_config_only(
+        root, "aanf",
+        AKMA_NAMES("key_seconds", "identity", "requests_per_second", "registered_keys_last"), err);
     self->lifetime = (int64_t)akma_config_uint(root, "aanf.key_seconds", 86400, 1, INT32_MAX, err);
     self->identity = (disclosure)akma_config_choice(root, "aanf.identity", TELL_SUPI,
                                                     AKMA_NAMES("supi", "gpsi", "none"), err);
+    self->registered_last = akma_config_bool(root, "aanf.registered_keys_last", false, err);
     int64_t rate = (int64_t)akma_config_uint(root, "aanf.requests_per_second", 0, 0, 1000000, err);
     if (rate > 0 &&
         (!(self->key_rates = akma_rate_table_new(hn->crypto, 65536, 1000000 / rate, rate)) ||
@@ -272,11 +328,14 @@ static void stop(void *state)
 }
 
 static const akma_hn_route ROUTES[] = {
-    {"/naanf-akma/v1/register-anchorkey", AKMA_HN_FOR_AUSF, register_key, false, NULL},
-    {"/naanf-akma/v1/remove-context", AKMA_HN_FOR_AUSF, remove_context, false, NULL},
-    {"/naanf-akma/v1/retrieve-applicationkey", AKMA_HN_FOR_AFS, retrieve_at_aanf, true,
+    {.path = "/naanf-akma/v1/register-anchorkey", AKMA_HN_FOR_AUSF, register_key},
+    {.path = "/naanf-akma/v1/remove-context", AKMA_HN_FOR_AUSF, remove_context},
+    {.path = "/naanf-akma/v1/retrieve-applicationkey",
+     AKMA_HN_FOR_AFS,
+     retrieve_at_aanf,
+     true,
      refuse_stranger},
-    {"/3gpp-akma/v1/retrieve", AKMA_HN_FOR_AFS, retrieve_at_nef, true, refuse_stranger},
+    {.path = "/3gpp-akma/v1/retrieve", AKMA_HN_FOR_AFS, retrieve_at_nef, true, refuse_stranger},
     {0},
 };
 

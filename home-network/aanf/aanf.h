@@ -6,7 +6,7 @@
 
 extern const akma_hn_module akma_aanf_module;
 
-/* Under `serve`: when the keys of a context end. */
+/* Under `serve`: when a key that is given now from this context ends. */
 int64_t akma_aanf_expiry(const akma_hn *hn, const akma_context *context);
 
 /* Under `serve`: as akma_context_get, but AKMA_E_NOT_FOUND too once it has expired. */

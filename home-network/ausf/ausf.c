@@ -5,13 +5,17 @@
 
 #include <openssl/crypto.h>
 
+#include "core/eap/keys.h"
 #include "core/suci.h"
+#include "home-network/5gc/5gc.h"
+#include "home-network/5gc/nudm.h"
 #include "home-network/aanf/aanf.h"
-#include "home-network/ausf/pending.h"
 #include "home-network/ausf/suci_keys.h"
 #include "home-network/module.h"
 #include "support/clock.h"
 #include "support/log.h"
+
+#define USUAL_SNN "5G:mnc001.mcc001.3gppnetwork.org"
 
 typedef struct {
     akma_suci_keys suci_keys;
@@ -27,6 +31,11 @@ static const ausf *ausf_of(const akma_hn_call *call)
     return akma_hn_state(call->hn, &akma_ausf_module);
 }
 
+static bool has_core(const akma_hn *hn)
+{
+    return akma_5gc_of(hn) != NULL && akma_5gc_of(hn)->attach_rates != NULL;
+}
+
 static akma_status reveal(akma_hn_call *call, akma_auth_result *result, akma_bytes text)
 {
     akma_suci suci;
@@ -34,6 +43,12 @@ static akma_status reveal(akma_hn_call *call, akma_auth_result *result, akma_byt
         return akma_hn_incorrect(call, "supiOrSuci", "a SUCI of scheme 0, 1 or 2, or a SUPI");
     const akma_ecdh *key = ausf_of(call)->suci_keys.by_id[suci.key_id];
     akma_status st = akma_suci_reveal(call->hn->crypto, &result->supi, &suci, key);
+    result->plmn = suci.plmn;
+    memcpy(result->rid, suci.rid, sizeof result->rid);
+    if (has_core(call->hn) && (st == AKMA_E_WRONG_KEY || st == AKMA_E_BAD_MAC)) {
+        result->origin = AKMA_BY_CORE;
+        return AKMA_OK;
+    }
     if (st == AKMA_E_WRONG_KEY)
         return akma_hn_refuse(call, 403, "INVALID_HN_PUBLIC_KEY_IDENTIFIER",
                               "the home network has no key %u for protection scheme %d",
@@ -41,19 +56,18 @@ static akma_status reveal(akma_hn_call *call, akma_auth_result *result, akma_byt
     if (st != AKMA_OK)
         return akma_hn_refuse(call, 403, "INVALID_SCHEME_OUTPUT",
                               "the SUCI does not open; check the SIM's homeNetworkPublicKey");
-    result->plmn = suci.plmn;
-    memcpy(result->rid, suci.rid, sizeof result->rid);
     return AKMA_OK;
 }
 
-static akma_status read_snn(akma_hn_call *call, akma_auth_result *result)
+akma_status akma_ausf_read_snn(akma_hn_call *call, akma_auth_result *result)
 {
     const char *snn = NULL;
     akma_status st = akma_hn_text(call, call->body, "servingNetworkName", &snn);
     if (st == AKMA_OK &&
         (strncmp(snn, "5G:", 3) != 0 ||
+         (strlen(snn) > strlen(USUAL_SNN) && !akma_snn_is_valid(snn)) ||
          akma_copy_text(result->snn, sizeof result->snn, akma_text(snn)) != AKMA_OK))
-        st = akma_hn_incorrect(call, "servingNetworkName", "like 5G:mnc001.mcc001.3gppnetwork.org");
+        st = akma_hn_incorrect(call, "servingNetworkName", "like " USUAL_SNN);
     return st;
 }
 
@@ -62,7 +76,7 @@ akma_status akma_ausf_identify(akma_hn_call *call, akma_auth_result *result)
     const char *name = NULL;
     akma_status st = akma_hn_text(call, call->body, "supiOrSuci", &name);
     if (st == AKMA_OK)
-        st = read_snn(call, result);
+        st = akma_ausf_read_snn(call, result);
     if (st != AKMA_OK)
         return st;
     if (strncmp(name, "suci-", 5) == 0)
@@ -72,43 +86,68 @@ akma_status akma_ausf_identify(akma_hn_call *call, akma_auth_result *result)
     return AKMA_OK;
 }
 
-akma_status akma_ausf_challenge(akma_hn_call *call, akma_auth_result *result,
-                                const akma_resync *resync, akma_aka_vector *vector)
+static akma_status draw_from_core(akma_hn_call *call, akma_auth_result *result, bool for_eap,
+                                  const akma_resync *resync, akma_auth_vector *vector)
 {
-    akma_status st =
-        akma_udm_challenge(call->hn, vector, &result->sqn, &result->supi, resync, &call->err);
+    if (!akma_snn_is_valid(result->snn))
+        return akma_hn_incorrect(call, "servingNetworkName", "like " USUAL_SNN);
+    akma_status st = akma_nudm_draw(call, result, resync, vector);
+    if (st == AKMA_OK && vector->is_eap != for_eap)
+        return akma_hn_refuse(call, 501, "UNSUPPORTED_AUTH_TYPE",
+                              "the core gives this subscriber another method; set "
+                              "home_network.method in ue.yaml to %s",
+                              vector->is_eap ? "eap-aka-prime" : "5g-aka");
+    return st;
+}
+
+akma_status akma_ausf_challenge(akma_hn_call *call, akma_auth_result *result, bool for_eap,
+                                const akma_resync *resync, akma_auth_vector *vector)
+{
+    const akma_hn *hn = call->hn;
+    akma_status st = AKMA_E_NOT_FOUND;
+    if (result->origin == AKMA_BY_LAB)
+        st = akma_udm_challenge(hn, &vector->aka, &result->sqn, &result->supi, resync, &call->err);
+    if (st == AKMA_E_NOT_FOUND && (has_core(hn) || result->origin == AKMA_BY_AMF)) {
+        result->origin = result->origin == AKMA_BY_LAB ? AKMA_BY_CORE : result->origin;
+        call->err = (akma_error){0};
+        return draw_from_core(call, result, for_eap, resync, vector);
+    }
     if (st == AKMA_E_NOT_FOUND)
         return akma_hn_refuse(call, 404, "USER_NOT_FOUND",
                               "no such subscriber; add it with `akma-hn subscribers import`");
     if (st == AKMA_E_WRONG_KEY)
         return akma_hn_refuse(call, 403, "AUTHENTICATION_REJECTED",
                               "the AUTS is not this subscriber's; check the SIM's K and OPc");
-    return st;
+    if (st != AKMA_OK)
+        return st;
+    vector->is_eap = for_eap;
+    return for_eap ? akma_eap_primes(hn->crypto, &vector->primes, result->snn, &vector->aka)
+                   : akma_5g_aka_derive(hn->crypto, &vector->keys, &vector->aka, result->snn);
 }
 
-static akma_status refuse_stale(akma_hn_call *call)
+akma_status akma_ausf_refuse_stale(akma_hn_call *call)
 {
     return akma_hn_refuse(
         call, 404, "CONTEXT_NOT_FOUND",
         "this authentication is unknown, expired, used or overtaken; start again");
 }
 
-typedef struct {
-    const akma_hn *hn;
-    const akma_auth_result *result;
-    akma_context context;
-    char a_kid[AKMA_A_KID_SIZE];
-} anchor;
-
-/* TS 33.535 6.1 */
-static akma_status derive_anchor(anchor *made, const ausf *self)
+/* Nothing here can make an AMF authenticate again, so its contexts last. */
+akma_status akma_anchor_derive(akma_anchor *made, akma_hn_call *call,
+                               const akma_auth_result *result)
 {
-    const akma_auth_result *result = made->result;
-    const akma_provider *provider = made->hn->provider;
+    const ausf *self = ausf_of(call);
+    const akma_provider *provider = call->hn->provider;
     akma_key a_tid = {0};
-    made->context = (akma_context){.supi = result->supi, .registered = akma_now()};
-    akma_status st =
-        akma_derive_k_akma(provider, &made->context.k_akma, &result->k_ausf, &result->supi);
+    *made = (akma_anchor){call->hn, result,
+                          .context = {.supi = result->supi,
+                                      .registered = akma_now(),
+                                      .lasts = result->origin == AKMA_BY_AMF}};
+    akma_status st = result->origin != AKMA_BY_LAB && akma_5gc_of(call->hn) != NULL
+                         ? akma_nudm_gpsi(call, result, made->context.gpsi)
+                         : AKMA_OK;
+    if (st == AKMA_OK)
+        st = akma_derive_k_akma(provider, &made->context.k_akma, &result->k_ausf, &result->supi);
     if (st == AKMA_OK)
         st = akma_derive_a_tid(provider, &a_tid, &result->k_ausf, &result->supi);
     if (st == AKMA_OK)
@@ -118,9 +157,9 @@ static akma_status derive_anchor(anchor *made, const ausf *self)
     return st;
 }
 
-static akma_status store_anchor(akma_store *held, void *arg, akma_error *err)
+akma_status akma_anchor_store(akma_store *held, void *anchor, akma_error *err)
 {
-    const anchor *made = arg;
+    const akma_anchor *made = anchor;
     akma_status st = akma_udm_confirm(held, &made->result->supi, made->result->sqn, err);
     if (st == AKMA_OK)
         st = akma_context_put(held, made->a_kid, &made->context, err);
@@ -132,23 +171,28 @@ static akma_status store_anchor(akma_store *held, void *arg, akma_error *err)
     return st;
 }
 
+akma_status akma_ausf_succeeded(akma_hn_call *call, const akma_auth_result *result)
+{
+    akma_metric_add(ausf_of(call)->succeeded, 1);
+    akma_log(AKMA_LOG_DEBUG, "%s has authenticated", result->supi.text);
+    return akma_hn_put(call, "authResult", json_string("AUTHENTICATION_SUCCESS"));
+}
+
 /* Replaces the subscriber's AKMA context with one from K_AUSF, durably, and adds authResult, aKId
  * and expiry to the reply. */
-static akma_status akma_ausf_succeed(akma_hn_call *call, const akma_auth_result *result)
+static akma_status succeed(akma_hn_call *call, const akma_auth_result *result)
 {
-    anchor made = {.hn = call->hn, .result = result};
+    akma_anchor made;
     char expiry[AKMA_RFC3339_SIZE];
-    akma_status st = derive_anchor(&made, ausf_of(call));
+    akma_status st = akma_anchor_derive(&made, call, result);
     if (st == AKMA_OK)
-        st = akma_store_transact(call->hn->store, store_anchor, &made, &call->err);
+        st = akma_store_transact(call->hn->store, akma_anchor_store, &made, &call->err);
     akma_rfc3339_encode(expiry, akma_aanf_expiry(call->hn, &made.context));
     OPENSSL_cleanse(&made.context, sizeof made.context);
     if (st != AKMA_OK)
-        return st == AKMA_E_NOT_FOUND ? refuse_stale(call) : st;
+        return st == AKMA_E_NOT_FOUND ? akma_ausf_refuse_stale(call) : st;
 
-    akma_metric_add(ausf_of(call)->succeeded, 1);
-    akma_log(AKMA_LOG_DEBUG, "%s has authenticated", result->supi.text);
-    st = akma_hn_put(call, "authResult", json_string("AUTHENTICATION_SUCCESS"));
+    st = akma_ausf_succeeded(call, result);
     if (st == AKMA_OK)
         st = akma_hn_put(call, "aKId", json_string(made.a_kid));
     return st == AKMA_OK ? akma_hn_put(call, "expiry", json_string(expiry)) : st;
@@ -179,7 +223,7 @@ static akma_status conclude(akma_hn_call *call, const akma_pending *pending)
     if (pending->auth.failed)
         return akma_hn_put(call, "authResult", json_string("AUTHENTICATION_FAILURE"));
     if (pending->auth.succeeded)
-        return akma_ausf_succeed(call, &pending->auth.result);
+        return succeed(call, &pending->auth.result);
 
     akma_buf id = {0};
     st = akma_pending_seal(call->hn->store, &id, pending, &call->err);
@@ -191,10 +235,11 @@ static akma_status conclude(akma_hn_call *call, const akma_pending *pending)
     return st;
 }
 
-static void pending_free(akma_pending *pending)
+void akma_ausf_begin(const akma_hn_call *call, akma_pending *pending)
 {
-    akma_buf_free(&pending->auth.state);
-    OPENSSL_cleanse(pending, sizeof *pending);
+    pending->expiry = akma_now() + ausf_of(call)->answer_seconds;
+    if (call->questions == NULL)
+        akma_metric_add(ausf_of(call)->started, 1);
 }
 
 static akma_status begin(akma_hn_call *call)
@@ -207,17 +252,17 @@ static akma_status begin(akma_hn_call *call)
     if (method == NULL)
         return AKMA_E_FORBIDDEN;
 
-    akma_pending pending = {.expiry = akma_now() + ausf_of(call)->answer_seconds};
+    akma_pending pending = {0};
     snprintf(pending.auth_type, sizeof pending.auth_type, "%s", method->auth_type);
-    akma_metric_add(ausf_of(call)->started, 1);
+    akma_ausf_begin(call, &pending);
     call->status = 201;
-    akma_status st = method->finds_subscriber ? read_snn(call, &pending.auth.result)
+    akma_status st = method->finds_subscriber ? akma_ausf_read_snn(call, &pending.auth.result)
                                               : akma_ausf_identify(call, &pending.auth.result);
     if (st == AKMA_OK)
         st = method->start(call, &pending.auth);
     if (st == AKMA_OK)
         st = conclude(call, &pending);
-    pending_free(&pending);
+    akma_pending_free(&pending);
     return st;
 }
 
@@ -226,15 +271,17 @@ static akma_status go_on(akma_hn_call *call)
     akma_pending pending = {0};
     const char *id = NULL;
     akma_status st = akma_hn_text(call, call->body, "authCtxId", &id);
-    if (st == AKMA_OK && !akma_pending_open(call->hn->store, &pending, id))
-        st = refuse_stale(call);
+    if (st == AKMA_OK && ((!akma_pending_open(call->hn->store, &pending, id, AKMA_BY_LAB) &&
+                           !akma_pending_open(call->hn->store, &pending, id, AKMA_BY_CORE)) ||
+                          akma_now() > pending.expiry))
+        st = akma_ausf_refuse_stale(call);
     if (st == AKMA_OK) {
         const akma_auth_method *method = choose_method(call, pending.auth_type);
         st = method != NULL ? method->next(call, &pending.auth) : AKMA_E_FORBIDDEN;
     }
     if (st == AKMA_OK)
         st = conclude(call, &pending);
-    pending_free(&pending);
+    akma_pending_free(&pending);
     return st;
 }
 

@@ -7,7 +7,25 @@
 
 #define AKMA_AUTH_STATE_MAX 2048
 
+#define AKMA_AUTH_5G_AKA "5G_AKA"
+#define AKMA_AUTH_EAP "EAP_AKA_PRIME"
+
+typedef enum {
+    AKMA_BY_LAB,  /* a device's own attach, with a SIM that we hold */
+    AKMA_BY_CORE, /* the same, with the core's vectors */
+    AKMA_BY_AMF
+} akma_auth_origin;
+
+/* What a UDM gives an AUSF (TS 33.501 6.1.3). Wipe it. */
 typedef struct {
+    bool is_eap;
+    akma_aka_vector aka; /* rand and autn; for EAP-AKA', res too */
+    akma_5g_aka keys;    /* for 5G-AKA */
+    akma_key primes;     /* for EAP-AKA' */
+} akma_auth_vector;
+
+typedef struct {
+    akma_auth_origin origin;
     akma_supi supi;
     char snn[AKMA_SNN_SIZE];
     akma_plmn plmn; /* for the A-KID; each is empty for the home network's own */
@@ -39,11 +57,14 @@ typedef struct {
 /* The pieces below also serve a method with routes of its own. Where the device is at fault, they
  * have refused the call. */
 
-/* Sets supi, snn, plmn and rid from the body's supiOrSuci and servingNetworkName. */
+/* Sets supi, snn, plmn and rid from the body's supiOrSuci and servingNetworkName. A SUCI that is
+ * left for the core to open leaves supi empty. */
 AKMA_MUST_CHECK akma_status akma_ausf_identify(akma_hn_call *call, akma_auth_result *result);
 
-/* akma_udm_challenge for result->supi, which sets result->sqn. resync may be NULL. */
+/* Draws a vector for result's subscriber, from our store or else from the core, and sets
+ * result->sqn. resync may be NULL. */
 AKMA_MUST_CHECK akma_status akma_ausf_challenge(akma_hn_call *call, akma_auth_result *result,
-                                                const akma_resync *resync, akma_aka_vector *vector);
+                                                bool for_eap, const akma_resync *resync,
+                                                akma_auth_vector *vector);
 
 #endif

@@ -1,9 +1,13 @@
 #include "home-network/ausf/pending.h"
 
-#include "support/clock.h"
+#include <openssl/crypto.h>
 
 /* Another layout needs another label: instances of two versions may share a store. */
 #define LABEL "ausf.pending.1"
+
+/* Sealed along, so that a device cannot take its own to the port for AMFs. */
+static const char *const ORIGINS[] = {
+    [AKMA_BY_LAB] = "", [AKMA_BY_CORE] = "core", [AKMA_BY_AMF] = "amf"};
 
 akma_status akma_pending_seal(const akma_store *store, akma_buf *text, const akma_pending *pending,
                               akma_error *err)
@@ -25,7 +29,8 @@ akma_status akma_pending_seal(const akma_store *store, akma_buf *text, const akm
     if (state->len > AKMA_AUTH_STATE_MAX)
         st = AKMA_E_TOO_LONG;
     if (st == AKMA_OK)
-        st = akma_store_seal(store, &sealed, LABEL, akma_text(""), akma_buf_bytes(&plain), NULL);
+        st = akma_store_seal(store, &sealed, LABEL, akma_text(ORIGINS[result->origin]),
+                             akma_buf_bytes(&plain), NULL);
     akma_put_base64(text, AKMA_BASE64URL, akma_buf_bytes(&sealed));
     if (st == AKMA_OK)
         st = text->status;
@@ -59,15 +64,23 @@ static bool parse(akma_pending *pending, akma_bytes plain)
     return pending->auth.state.status == AKMA_OK;
 }
 
-bool akma_pending_open(const akma_store *store, akma_pending *pending, const char *text)
+bool akma_pending_open(const akma_store *store, akma_pending *pending, const char *text,
+                       akma_auth_origin origin)
 {
     akma_buf sealed = {0};
     akma_buf plain = {0};
     bool ok = akma_put_unbase64(&sealed, AKMA_BASE64URL, akma_text(text)) == AKMA_OK &&
-              akma_store_unseal(store, &plain, LABEL, akma_text(""), akma_buf_bytes(&sealed),
-                                NULL) == AKMA_OK &&
-              parse(pending, akma_buf_bytes(&plain)) && akma_now() <= pending->expiry;
+              akma_store_unseal(store, &plain, LABEL, akma_text(ORIGINS[origin]),
+                                akma_buf_bytes(&sealed), NULL) == AKMA_OK &&
+              parse(pending, akma_buf_bytes(&plain));
+    pending->auth.result.origin = origin;
     akma_buf_free(&sealed);
     akma_buf_free(&plain);
     return ok;
+}
+
+void akma_pending_free(akma_pending *pending)
+{
+    akma_buf_free(&pending->auth.state);
+    OPENSSL_cleanse(pending, sizeof *pending);
 }

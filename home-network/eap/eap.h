@@ -6,4 +6,14 @@
 
 extern const akma_hn_module akma_hn_eap_module;
 
+/* Starts with a vector at hand, and replaces packet with the challenge. */
+AKMA_MUST_CHECK akma_status akma_hn_eap_begin(akma_hn_call *call, akma_auth *auth,
+                                              const akma_auth_vector *vector, akma_buf *packet);
+
+/* Takes the peer's response, resynchronises if it asks, and replaces packet with the next one.
+ * *verdict is that of akma_eap_server_step. */
+AKMA_MUST_CHECK akma_status akma_hn_eap_step(akma_hn_call *call, akma_auth *auth,
+                                             akma_bytes response, akma_buf *packet,
+                                             akma_status *verdict);
+
 #endif

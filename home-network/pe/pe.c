@@ -98,6 +98,9 @@ akma_status akma_pe_resolve(const akma_hn *hn, akma_context_finder *find, akma_p
         st = akma_derive_k_af(hn->provider, &grant->k_af, &context.k_akma, af_id);
     if (st == AKMA_OK)
         st = akma_derive_pe_k_af(hn->provider, &grant->k_af, &k_sh, &grant->k_af);
+    if (st == AKMA_OK && !akma_pe_is_anonymous(&message) &&
+        akma_supi_parse(&(akma_supi){0}, akma_text(context.supi.text)) != AKMA_OK)
+        st = AKMA_FAIL(err, AKMA_E_NOT_FOUND, "a pseudonym needs an IMSI or a NAI");
     if (st == AKMA_OK && !akma_pe_is_anonymous(&message))
         st = akma_derive_h_id(hn->provider, grant->h_id, &self->k_mno, &message.t, &context.supi,
                               af_id->fqdn);

@@ -75,7 +75,7 @@ static akma_status find_device(session *s)
     if (st == AKMA_OK)
         st = akma_store_unseal_into(call->hn->store, s->access.k_amf.bytes, AKMA_KEY_LEN,
                                     K_AMF_LABEL, row.at[0].bytes, row.at[1].bytes, &call->err);
-    if (st == AKMA_OK && akma_supi_parse(&s->supi, row.at[0].bytes) != AKMA_OK)
+    if (st == AKMA_OK && akma_supi_parse_any(&s->supi, row.at[0].bytes) != AKMA_OK)
         st = AKMA_FAIL(&call->err, AKMA_E_STORE, "sap_devices holds a malformed SUPI");
     if (st == AKMA_E_NOT_FOUND)
         st = akma_hn_refuse(call, 404, "CONTEXT_NOT_FOUND", "the SMF has no K_AMF; attach again");
@@ -114,7 +114,7 @@ static akma_status assign_gpsi(session *s)
     akma_status st = akma_udm_find(hn->store, &subscriber, &s->supi, &s->call->err);
 
     OPENSSL_cleanse(&subscriber.keys, sizeof subscriber.keys);
-    if (st != AKMA_OK)
+    if (st != AKMA_OK && st != AKMA_E_NOT_FOUND) /* a core's subscriber is not held here */
         return st;
     if (subscriber.gpsi[0] != '\0') {
         snprintf(s->grant.gpsi, sizeof s->grant.gpsi, "%s", subscriber.gpsi);

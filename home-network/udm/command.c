@@ -43,7 +43,7 @@ static akma_status run_subscribers(const akma_args *args, akma_error *err)
     akma_supi supi;
     if (!lists && !imports && !removes)
         return AKMA_FAIL(err, AKMA_E_USAGE, "give list, import FILE or remove SUPI");
-    if (removes && akma_supi_parse(&supi, akma_text(operand)) != AKMA_OK)
+    if (removes && akma_supi_parse_any(&supi, akma_text(operand)) != AKMA_OK)
         return AKMA_FAIL(err, AKMA_E_USAGE, "a SUPI looks like imsi-001010000000001");
 
     akma_hn hn;

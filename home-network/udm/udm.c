@@ -6,8 +6,9 @@
 #include "home-network/udm/import.h"
 
 /* A removed subscriber keeps a row with no keys, so that importing them again cannot use a sequence
- * number twice. sqn is the last one used, and answered the last that led to an authentication.
- * keys_tag is a keyed hash that tells whether an import changes the keys. */
+ * number twice. A core's subscriber has such a row too. sqn is the last one used, and answered the
+ * last that led to an authentication. keys_tag is a keyed hash that tells whether an import changes
+ * the keys. */
 static const akma_schema SCHEMA = {
     "subscribers",
     AKMA_NAMES("CREATE TABLE subscribers (supi TEXT PRIMARY KEY, sim_keys BYTEA, keys_tag BIGINT,"
@@ -79,6 +80,21 @@ akma_status akma_udm_challenge(const akma_hn *hn, akma_aka_vector *vector, uint6
     return st;
 }
 
+akma_status akma_udm_take_turn(akma_store *store, uint64_t *sqn, const akma_supi *supi,
+                               akma_error *err)
+{
+    akma_row row = {0};
+    akma_status st = akma_store_get(
+        store,
+        AKMA_SQL("INSERT INTO subscribers AS s (supi, sqn, answered) VALUES ($1, 1, 0)"
+                 " ON CONFLICT (supi) DO UPDATE SET sqn = s.sqn + 1 RETURNING sqn",
+                 akma_sql_text(supi->text)),
+        &row, err);
+    *sqn = (uint64_t)row.at[0].number;
+    akma_row_free(&row);
+    return st;
+}
+
 akma_status akma_udm_confirm(akma_store *store, const akma_supi *supi, uint64_t sqn,
                              akma_error *err)
 {
@@ -88,7 +104,7 @@ akma_status akma_udm_confirm(akma_store *store, const akma_supi *supi, uint64_t 
         store,
         AKMA_SQL(
             "UPDATE subscribers SET answered = CASE WHEN answered > $2 THEN answered ELSE $2 END"
-            " WHERE supi = $1 AND sim_keys IS NOT NULL AND (answered < $2 OR $2 = 0)",
+            " WHERE supi = $1 AND (answered < $2 OR ($2 = 0 AND sim_keys IS NOT NULL))",
             akma_sql_text(supi->text), akma_sql_int((int64_t)sqn)),
         &changed, err);
     if (st == AKMA_OK && changed == 0)
@@ -108,7 +124,7 @@ akma_status akma_udm_forget(akma_store *held, uint64_t *dropped, akma_error *err
     return st;
 }
 
-/* A subscriber of an outside core has a context here and nothing else; that goes too. */
+/* Setting `answered` ends the challenges that are under way, for a core's subscriber too. */
 static akma_status remove_everywhere(akma_store *held, void *arg, akma_error *err)
 {
     const akma_supi *subscriber = arg;
@@ -118,12 +134,13 @@ static akma_status remove_everywhere(akma_store *held, void *arg, akma_error *er
     if (st == AKMA_OK)
         st = akma_store_run(held, AKMA_SQL("INSERT INTO leaving VALUES ($1)", supi), NULL, err);
     if (st == AKMA_OK)
-        st = akma_store_run(held,
-                            AKMA_SQL("UPDATE subscribers SET sim_keys = NULL, keys_tag = NULL,"
-                                     " amf = NULL, gpsi = NULL, answered = sqn"
-                                     " WHERE supi = $1 AND sim_keys IS NOT NULL",
-                                     supi),
-                            &dropped, err);
+        st =
+            akma_store_run(held,
+                           AKMA_SQL("UPDATE subscribers SET sim_keys = NULL, keys_tag = NULL,"
+                                    " amf = NULL, gpsi = NULL, answered = sqn"
+                                    " WHERE supi = $1 AND (sim_keys IS NOT NULL OR answered < sqn)",
+                                    supi),
+                           &dropped, err);
     if (st == AKMA_OK)
         st = akma_udm_forget(held, &dropped, err);
     if (st == AKMA_OK && dropped == 0)

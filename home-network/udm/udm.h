@@ -33,6 +33,11 @@ AKMA_MUST_CHECK akma_status akma_udm_challenge(const akma_hn *hn, akma_aka_vecto
                                                uint64_t *sqn, const akma_supi *supi,
                                                const akma_resync *resync, akma_error *err);
 
+/* For a challenge that a core's UDM has made: a number to stand for its sqn, which orders it among
+ * all of this subscriber's, on every instance. The subscriber need not be known. */
+AKMA_MUST_CHECK akma_status akma_udm_take_turn(akma_store *store, uint64_t *sqn,
+                                               const akma_supi *supi, akma_error *err);
+
 /* Records that the challenge under sqn was answered, or only checks the subscriber if sqn is 0.
  * AKMA_E_NOT_FOUND also if that challenge or a later one was answered before. */
 AKMA_MUST_CHECK akma_status akma_udm_confirm(akma_store *store, const akma_supi *supi, uint64_t sqn,

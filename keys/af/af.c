@@ -14,7 +14,8 @@ struct akma_af {
     char *subscribers_ca;
     unsigned modes;
     akma_networks shared;
-    akma_aanf *aanf;
+    akma_consumer *aanf;
+    char instance_id[AKMA_NF_ID_SIZE];
     akma_fetcher *fetcher;
     akma_psk_source source;
 };
@@ -127,6 +128,25 @@ static akma_status read_settings(akma_af *af, const akma_config *root, akma_erro
     return err->status;
 }
 
+static akma_status read_aanf(akma_af *af, const akma_crypto *crypto, const akma_config *root,
+                             akma_error *err)
+{
+    akma_consumer_settings settings = {"aanf", "url", &akma_nf_aanf, "AF", af->instance_id, 0};
+
+    akma_config_only(
+        root, "aanf",
+        AKMA_NAMES(AKMA_CONSUMER_KEYS, "url", "nef", "timeout_ms", "anonymous", "instance_id"),
+        err);
+    settings.timeout_ms = (int)akma_config_uint(root, "aanf.timeout_ms", 0, 10, 10000, err);
+    akma_nf_id_read(af->instance_id, root, "aanf.instance_id", err);
+    if (af->instance_id[0] != '\0' && akma_config_find(root, "aanf.nrf") == NULL)
+        akma_config_refuse(root, "aanf.instance_id", err, "tokens come from an NRF; set aanf.nrf");
+    if (akma_consumer_new(&af->aanf, crypto, root, &settings, err) == AKMA_OK &&
+        af->instance_id[0] != '\0')
+        akma_consumer_use_tokens(af->aanf);
+    return err->status;
+}
+
 akma_status akma_af_new(akma_af **af, const akma_crypto *crypto, const akma_config *root,
                         akma_error *err)
 {
@@ -137,7 +157,7 @@ akma_status akma_af_new(akma_af **af, const akma_crypto *crypto, const akma_conf
     if (self == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     if (read_settings(self, root, &why) != AKMA_OK ||
-        akma_aanf_new(&self->aanf, crypto, root, &why) != AKMA_OK ||
+        read_aanf(self, crypto, root, &why) != AKMA_OK ||
         akma_fetcher_new(&self->fetcher, crypto, self->aanf, self->modes, root, &why) != AKMA_OK) {
         akma_af_free(self);
         return AKMA_FAIL(err, why.status, "%s", why.text);
@@ -156,7 +176,7 @@ void akma_af_free(akma_af *af)
     if (af == NULL)
         return;
     /* In this order, since requests that are still under way report to the fetcher. */
-    akma_aanf_free(af->aanf);
+    akma_consumer_free(af->aanf);
     akma_fetcher_free(af->fetcher);
     OPENSSL_free(af->cert);
     OPENSSL_free(af->key);
@@ -186,12 +206,12 @@ const akma_psk_source *akma_af_source(akma_af *af)
 
 akma_status akma_af_reload(akma_af *af, akma_error *err)
 {
-    return akma_aanf_reload(af->aanf, err);
+    return akma_consumer_reload(af->aanf, err);
 }
 
 void akma_af_leave(akma_af *af, struct event_base *base)
 {
-    akma_aanf_leave(af->aanf, base);
+    akma_consumer_leave(af->aanf, base);
 }
 
 static void on_notified(void *arg, const akma_response *response, const akma_error *err)
@@ -206,11 +226,18 @@ static void on_notified(void *arg, const akma_response *response, const akma_err
 void akma_af_notify(akma_af *af, struct event_base *base, const char *a_kid, const char *path,
                     akma_bytes json)
 {
-    akma_a_kid parsed;
+    akma_a_kid parsed = {0};
 
-    if (a_kid != NULL && akma_a_kid_parse(&parsed, akma_text(a_kid)) != AKMA_OK)
+    if (a_kid != NULL && akma_a_kid_parse(&parsed, akma_text(a_kid)) != AKMA_OK) {
         on_notified(NULL, NULL, &(akma_error){AKMA_E_MALFORMED, "it names no A-KID"});
-    else if (!akma_aanf_post(af->aanf, base, a_kid != NULL ? &parsed : NULL, 0, path, json,
-                             on_notified, NULL))
+        return;
+    }
+
+    akma_sbi_call call = {.realm = parsed.realm,
+                          .rid = parsed.rid,
+                          .traits = a_kid == NULL ? AKMA_ASKER_IS_LOYAL : 0,
+                          .path = path,
+                          .body = json};
+    if (!akma_consumer_send(af->aanf, base, &call, on_notified, NULL))
         on_notified(NULL, NULL, &(akma_error){AKMA_E_NO_MEMORY, "out of memory"});
 }

@@ -38,7 +38,7 @@ typedef struct flight {
 
 struct akma_fetcher {
     const akma_crypto *crypto;
-    akma_aanf *aanf;
+    akma_consumer *aanf;
     akma_key salt;
     unsigned modes;
     bool anonymous;
@@ -51,7 +51,7 @@ struct akma_fetcher {
     akma_af_stats stats;
 };
 
-akma_status akma_fetcher_new(akma_fetcher **fetcher, const akma_crypto *crypto, akma_aanf *aanf,
+akma_status akma_fetcher_new(akma_fetcher **fetcher, const akma_crypto *crypto, akma_consumer *aanf,
                              unsigned modes, const akma_config *root, akma_error *err)
 {
     akma_fetcher *self = malloc(sizeof *self);
@@ -175,18 +175,18 @@ static flight *new_flight(akma_fetcher *fetcher, akma_lookup *lookup, const akma
 {
     bool met = akma_cache_has_met(fetcher->cache, question);
     akma_remote remote = lookup->remote;
-    unsigned traits = 0;
+    akma_sbi_call call = {.realm = a_kid->realm, .rid = a_kid->rid};
     flight *fetch = NULL;
 
     if (lookup->base == NULL && lookup->patience == AKMA_WAIT)
-        traits |= AKMA_ASKER_BLOCKS;
+        call.traits |= AKMA_ASKER_BLOCKS;
     if (!met && akma_misses_are_recent(fetcher->misses, remote, question->asked_us))
-        traits |= AKMA_ASKER_HAS_MISSED;
+        call.traits |= AKMA_ASKER_HAS_MISSED;
     if (!met && !akma_misses_allow(fetcher->misses, remote, question->asked_us)) {
         akma_error_set(&lookup->err, AKMA_E_RATE_LIMITED,
                        "this address has sent too many unknown ids; see cache.misses_per_second "
                        "and shared_addresses");
-    } else if (akma_aanf_check(fetcher->aanf, a_kid, traits, &lookup->err) != AKMA_OK) {
+    } else if (akma_consumer_check(fetcher->aanf, &call, &lookup->err) != AKMA_OK) {
         return NULL;
     } else if (!akma_misses_have_room(fetcher->misses, remote) ||
                !akma_share_take(fetcher->room, remote, 1)) {
@@ -201,7 +201,7 @@ static flight *new_flight(akma_fetcher *fetcher, akma_lookup *lookup, const akma
     *fetch = (flight){.fetcher = fetcher,
                       .question = *question,
                       .remote = remote,
-                      .traits = traits,
+                      .traits = call.traits,
                       .owner = getpid()};
     LIST_INSERT_HEAD(&fetcher->flights, fetch, in_fetcher);
     akma_misses_begin(fetcher->misses, remote);
@@ -215,8 +215,15 @@ static void launch(flight *fetch, struct event_base *base, const akma_a_kid *a_k
     akma_buf json = {0};
 
     akma_put_key_request(&json, af_id, a_kid, fetch->fetcher->anonymous);
-    if (json.status != AKMA_OK || !akma_aanf_post(fetch->fetcher->aanf, base, a_kid, fetch->traits,
-                                                  NULL, akma_buf_bytes(&json), on_reply, fetch)) {
+
+    akma_sbi_call call = {.realm = a_kid->realm,
+                          .rid = a_kid->rid,
+                          .traits = fetch->traits,
+                          .path = "/naanf-akma/v1/retrieve-applicationkey",
+                          .nef_path = "/3gpp-akma/v1/retrieve",
+                          .body = akma_buf_bytes(&json)};
+    if (json.status != AKMA_OK ||
+        !akma_consumer_send(fetch->fetcher->aanf, base, &call, on_reply, fetch)) {
         on_reply(fetch, NULL, &(akma_error){AKMA_E_NO_MEMORY, "out of memory or descriptors"});
         akma_background_stir();
     }

@@ -5,14 +5,14 @@
 
 #include "keys/af/stats.h"
 #include "keys/psk.h"
-#include "keys/sbi/client.h"
+#include "keys/sbi/consumer.h"
 
 typedef struct akma_fetcher akma_fetcher;
 
 /* Reads the section `cache`, and aanf.anonymous. modes has an AKMA_MODE_BIT for each mode whose
  * keys may be used. crypto and aanf must outlive the result. */
 AKMA_MUST_CHECK akma_status akma_fetcher_new(akma_fetcher **fetcher, const akma_crypto *crypto,
-                                             akma_aanf *aanf, unsigned modes,
+                                             akma_consumer *aanf, unsigned modes,
                                              const akma_config *root, akma_error *err);
 void akma_fetcher_free(akma_fetcher *fetcher);
 

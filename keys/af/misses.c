@@ -1,5 +1,7 @@
 #include "keys/af/misses.h"
 
+#include "keys/sbi/routes.h"
+
 #include <stdlib.h>
 
 #define SECOND 1000000

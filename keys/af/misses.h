@@ -5,9 +5,6 @@
 
 #include "support/net/remote.h"
 
-/* A host that has waited in place for nothing gets this many times as long for its other work. */
-#define AKMA_WORK_PER_WAIT 4
-
 typedef struct akma_misses akma_misses;
 
 /* Reads cache.misses_per_second. NULL without memory. Free it with free. */

@@ -23,14 +23,15 @@ struct akma_clients {
 };
 
 static akma_status load_identity(akma_clients *clients, const akma_crypto *crypto,
-                                 const akma_config *root, akma_error *err)
+                                 const akma_config *root, const akma_config *section,
+                                 akma_error *err)
 {
-    bool own = akma_config_find(root, "aanf.cert") != NULL;
+    const akma_config *owner = akma_config_find(section, "cert") != NULL ? section : root;
     akma_tls_settings settings = {
         .libctx = crypto->libctx,
-        .cert = akma_config_path(root, own ? "aanf.cert" : "cert", AKMA_REQUIRED, err),
-        .key = akma_config_path(root, own ? "aanf.key" : "key", AKMA_REQUIRED, err),
-        .ca = akma_config_path(root, "aanf.ca", AKMA_REQUIRED, err),
+        .cert = akma_config_path(owner, "cert", AKMA_REQUIRED, err),
+        .key = akma_config_path(owner, "key", AKMA_REQUIRED, err),
+        .ca = akma_config_path(section, "ca", AKMA_REQUIRED, err),
         .http = AKMA_HTTP2,
         .tls12 = true,
     };
@@ -39,7 +40,8 @@ static akma_status load_identity(akma_clients *clients, const akma_crypto *crypt
 }
 
 akma_status akma_clients_new(akma_clients **clients, const akma_crypto *crypto,
-                             const akma_config *root, bool tls, akma_error *err)
+                             const akma_config *root, const akma_config *section, bool tls,
+                             akma_error *err)
 {
     akma_status status;
 
@@ -47,7 +49,7 @@ akma_status akma_clients_new(akma_clients **clients, const akma_crypto *crypto,
     if (*clients == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     pthread_mutex_init(&(*clients)->lock, NULL);
-    status = tls ? load_identity(*clients, crypto, root, err) : AKMA_OK;
+    status = tls ? load_identity(*clients, crypto, root, section, err) : AKMA_OK;
     if (status != AKMA_OK) {
         akma_clients_free(*clients);
         *clients = NULL;
@@ -95,7 +97,7 @@ static akma_status add(akma_clients *clients, struct event_base *base, const akm
     akma_status status;
 
     if (url->tls && clients->tls == NULL)
-        return AKMA_FAIL(err, AKMA_E_CONFIG, "no aanf.url uses https, so it is not set up");
+        return AKMA_FAIL(err, AKMA_E_CONFIG, "https is not set up; give `ca` beside `cleartext`");
     if (url->tls)
         settings.securer = (akma_securer){akma_tls_wrap, clients->tls};
     status = akma_client_new(&client, &settings, err);
@@ -130,7 +132,8 @@ akma_status akma_clients_get(akma_clients *clients, akma_client **client, struct
         if (count < MAX_CLIENTS)
             status = add(clients, base, url, err);
         else
-            status = AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "too many connections to AAnFs");
+            status =
+                AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "too many connections to network functions");
         entry = clients->first;
     }
     if (status == AKMA_OK)

@@ -1,5 +1,5 @@
-/* Kept HTTP/2 connections to AAnFs: one for each event loop and server. Any thread may use the
- * set. */
+/* Kept HTTP/2 connections to network functions: one for each event loop and server. Any thread may
+ * use the set. */
 #ifndef AKMA_KEYS_SBI_CLIENTS_H
 #define AKMA_KEYS_SBI_CLIENTS_H
 
@@ -9,9 +9,11 @@
 
 typedef struct akma_clients akma_clients;
 
-/* With `tls`, reads aanf.ca, aanf.cert and aanf.key, and the files that they name. */
+/* With `tls`, reads the section's ca, cert and key, and the files that they name. The last two
+ * default to those at the root. */
 AKMA_MUST_CHECK akma_status akma_clients_new(akma_clients **clients, const akma_crypto *crypto,
-                                             const akma_config *root, bool tls, akma_error *err);
+                                             const akma_config *root, const akma_config *section,
+                                             bool tls, akma_error *err);
 void akma_clients_free(akma_clients *clients);
 AKMA_MUST_CHECK akma_status akma_clients_reload(akma_clients *clients, akma_error *err);
 

@@ -1,5 +1,6 @@
 #include "keys/ue/attach.h"
 
+#include "core/eap/keys.h"
 #include <stdio.h>
 #include <strings.h>
 
@@ -9,6 +10,8 @@
 #include "support/clock.h"
 
 #define AUTHENTICATIONS "/akma-lab/v1/ue-authentications"
+
+#define ADOPTED "kausf" /* in place of a method's name */
 
 /* The network forgets a pending authentication when another of the same SIM overtakes it. */
 #define MAX_STARTS 3
@@ -156,10 +159,6 @@ static akma_status derive_context(const akma_attach *attach, akma_ue_context *co
 static akma_status authenticate(akma_attach *attach, const akma_attach_method *method,
                                 akma_key *k_ausf, akma_error *err)
 {
-    if (!attach->sim.has_keys)
-        return AKMA_FAIL(err, AKMA_E_CONFIG, "%s has no `key`, so the device can only use --kausf",
-                         attach->sim.path);
-
     akma_status st = akma_home_new(&attach->home, attach->device, err);
     if (st != AKMA_OK)
         return st;
@@ -172,22 +171,57 @@ static akma_status authenticate(akma_attach *attach, const akma_attach_method *m
     return st;
 }
 
-/* With no method, k_ausf is given. */
+static akma_status adopt(const akma_attach *attach, const akma_agreement *agreed, akma_key *k_ausf,
+                         akma_error *err)
+{
+    const akma_sim *sim = &attach->sim;
+    akma_eap_names names = {AKMA_EAP_LABEL, akma_supi_bare(&sim->supi), attach->snn};
+    akma_aka_vector vector;
+    akma_5g_aka keys;
+    akma_eap_keys eap_keys;
+
+    *k_ausf = agreed->k_ausf;
+    if (!agreed->is_challenge)
+        return AKMA_OK;
+
+    akma_status st = akma_sim_recompute(sim, &vector, agreed->rand, agreed->autn, err);
+    if (st != AKMA_OK)
+        return st;
+    if (agreed->by_eap) {
+        st = akma_eap_derive(sim->crypto, &eap_keys, &names, &vector);
+        akma_eap_k_ausf(k_ausf, &eap_keys);
+    } else {
+        st = akma_5g_aka_derive(sim->crypto, &keys, &vector, attach->snn);
+        *k_ausf = keys.k_ausf;
+    }
+    OPENSSL_cleanse(&vector, sizeof vector);
+    OPENSSL_cleanse(&keys, sizeof keys);
+    OPENSSL_cleanse(&eap_keys, sizeof eap_keys);
+    return st == AKMA_OK ? st : AKMA_FAIL_PLAIN(err, st);
+}
+
+/* One of method and agreed is NULL. */
 static akma_status attach_locked(const akma_device *device, const akma_attach_method *method,
-                                 const akma_key *k_ausf, akma_error *err)
+                                 const akma_agreement *agreed, akma_error *err)
 {
     akma_attach attach = {.device = device};
-    akma_ue_context context = {.k_ausf = *k_ausf};
+    akma_ue_context context = {0};
     akma_a_tid_form form = {0};
     akma_status st = akma_sim_load(&attach.sim, device->ue, err);
 
-    snprintf(context.method, sizeof context.method, "%s", method != NULL ? method->name : "kausf");
+    snprintf(context.method, sizeof context.method, "%s", method != NULL ? method->name : ADOPTED);
     if (st == AKMA_OK) {
         akma_plmn_snn(attach.snn, &attach.sim.home.plmn);
+        if (agreed != NULL && agreed->snn != NULL)
+            snprintf(attach.snn, sizeof attach.snn, "%s", agreed->snn);
         st = read_form(&form, device->ue, &attach.sim, err);
     }
-    if (st == AKMA_OK && method != NULL)
-        st = authenticate(&attach, method, &context.k_ausf, err);
+    if (st == AKMA_OK && !attach.sim.has_keys && (agreed == NULL || agreed->is_challenge))
+        st = AKMA_FAIL(err, AKMA_E_CONFIG, "%s has no `key`, so the device can only use --kausf",
+                       attach.sim.path);
+    if (st == AKMA_OK)
+        st = agreed != NULL ? adopt(&attach, agreed, &context.k_ausf, err)
+                            : authenticate(&attach, method, &context.k_ausf, err);
     if (st == AKMA_OK)
         st = derive_context(&attach, &context, &form, err);
     if (st == AKMA_OK && method != NULL)
@@ -219,7 +253,8 @@ akma_status akma_device_context(const akma_device *device, akma_ue_context *cont
 }
 
 /* Whether there is a live context whose A-KID is not stale. Sets err only for one that must not be
- * replaced, because a later release wrote it. */
+ * replaced, because a later release wrote it, or because it is adopted: an attach of our own would
+ * end the key that the other stack holds. */
 static bool has_context_but(const akma_device *device, const char *stale, akma_error *err)
 {
     akma_ue_context context;
@@ -228,27 +263,33 @@ static bool has_context_but(const akma_device *device, const char *stale, akma_e
                   !akma_ue_has_expired(&context) && stale != NULL &&
                   strcmp(context.a_kid, stale) != 0;
 
-    OPENSSL_cleanse(&context, sizeof context);
     if (why.status == AKMA_E_UNSUPPORTED)
         akma_error_set(err, why.status, "%s", why.text);
+    else if (why.status == AKMA_OK && !usable && stale != NULL &&
+             strcmp(context.method, ADOPTED) == 0)
+        akma_error_set(err, AKMA_E_STATE,
+                       "this key came from another 5G stack: give akma-ue attach that stack's "
+                       "latest --kausf, or --rand and --autn; or run it with neither");
+    OPENSSL_cleanse(&context, sizeof context);
     return usable;
 }
 
-/* Takes k_ausf if there is one, and else runs the named method. With no stale, it always does. */
+/* Takes what is agreed if there is such, and else runs the named method. With no stale, it always
+ * does. */
 static akma_status replace_context(const akma_device *device, const char *name,
-                                   const akma_key *k_ausf, const char *stale, akma_error *err)
+                                   const akma_agreement *agreed, const char *stale, akma_error *err)
 {
     const akma_attach_method *method = NULL;
     akma_error why = {0};
     int lock = -1;
-    akma_status st = k_ausf == NULL ? find_method(&method, device, name, &why) : AKMA_OK;
+    akma_status st = agreed == NULL ? find_method(&method, device, name, &why) : AKMA_OK;
 
     if (st == AKMA_OK)
         st = akma_state_lock(&lock, akma_ue_settings_of(device->ue)->state, "attach", &why);
     if (st == AKMA_OK && !has_context_but(device, stale, &why)) {
         st = why.status;
         if (st == AKMA_OK)
-            st = attach_locked(device, method, k_ausf != NULL ? k_ausf : &(akma_key){0}, &why);
+            st = attach_locked(device, method, agreed, &why);
     }
     akma_state_unlock(lock);
     return st == AKMA_OK ? st : AKMA_FAIL(err, st, "%s", why.text);
@@ -269,7 +310,8 @@ akma_status akma_device_ready(const akma_device *device, akma_error *err)
     return has_context_but(device, "", NULL) ? AKMA_OK : akma_device_renew(device, "", err);
 }
 
-akma_status akma_device_adopt(const akma_device *device, const akma_key *k_ausf, akma_error *err)
+akma_status akma_device_adopt(const akma_device *device, const akma_agreement *agreed,
+                              akma_error *err)
 {
-    return replace_context(device, NULL, k_ausf, NULL, err);
+    return replace_context(device, NULL, agreed, NULL, err);
 }

@@ -44,7 +44,7 @@ AKMA_MUST_CHECK akma_status akma_device_attach(const akma_device *device, const 
                                                akma_error *err);
 
 /* The same in place of a context that was refused, whose A-KID is stale; "" if there was none. It
- * does nothing if another process has attached meanwhile. */
+ * does nothing if another process has attached meanwhile, and fails for an adopted context. */
 AKMA_MUST_CHECK akma_status akma_device_renew(const akma_device *device, const char *stale,
                                               akma_error *err);
 
@@ -55,8 +55,16 @@ AKMA_MUST_CHECK akma_status akma_device_context(const akma_device *device, akma_
 /* Attaches only if there is no such context or it has expired. */
 AKMA_MUST_CHECK akma_status akma_device_ready(const akma_device *device, akma_error *err);
 
-/* Stores the context for a K_AUSF that another 5G stack has agreed. No network. */
-AKMA_MUST_CHECK akma_status akma_device_adopt(const akma_device *device, const akma_key *k_ausf,
-                                              akma_error *err);
+/* What another 5G stack has agreed with a core: K_AUSF, or the challenge that it answered. */
+typedef struct {
+    akma_key k_ausf;
+    bool is_challenge, by_eap;
+    uint8_t rand[AKMA_RAND_LEN], autn[AKMA_AUTN_LEN];
+    const char *snn; /* a valid one, or NULL for the home network's */
+} akma_agreement;
+
+/* Stores the context that follows from it. No network. */
+AKMA_MUST_CHECK akma_status akma_device_adopt(const akma_device *device,
+                                              const akma_agreement *agreed, akma_error *err);
 
 #endif

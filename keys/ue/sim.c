@@ -184,3 +184,12 @@ akma_status akma_sim_authenticate(const akma_sim *sim, akma_aka_vector *out,
         OPENSSL_cleanse(out, sizeof *out);
     return st;
 }
+
+akma_status akma_sim_recompute(const akma_sim *sim, akma_aka_vector *out,
+                               const uint8_t rand[AKMA_RAND_LEN], const uint8_t autn[AKMA_AUTN_LEN],
+                               akma_error *err)
+{
+    akma_status st = akma_aka_answer(sim->crypto, out, &sim->keys, NULL, rand, autn);
+
+    return st == AKMA_OK ? st : explain_refusal(sim, st, err);
+}

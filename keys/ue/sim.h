@@ -34,4 +34,9 @@ AKMA_MUST_CHECK akma_status akma_sim_authenticate(const akma_sim *sim, akma_aka_
                                                   const uint8_t autn[AKMA_AUTN_LEN],
                                                   akma_error *err);
 
+/* The keys of a challenge that another stack has answered for this SIM, and found to be new. */
+AKMA_MUST_CHECK akma_status akma_sim_recompute(const akma_sim *sim, akma_aka_vector *out,
+                                               const uint8_t rand[AKMA_RAND_LEN],
+                                               const uint8_t autn[AKMA_AUTN_LEN], akma_error *err);
+
 #endif

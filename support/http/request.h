@@ -78,14 +78,20 @@ void akma_reply_header(akma_request *request, const char *name, const char *valu
 /* Closes the connection once the answer is out. */
 void akma_reply_then_close(akma_request *request);
 
-/* Each of these three answers the request. content_type may be NULL. */
+/* Each of these four answers the request. content_type may be NULL. */
 void akma_reply(akma_request *request, int status, const char *content_type, akma_bytes body);
 /* Takes value and wipes it. NULL, as from a failed json_pack, gives 500. */
 void akma_reply_json(akma_request *request, int status, json_t *value);
-/* application/problem+json (RFC 9457), with the cause of TS 29.500 unless that is NULL. */
+void akma_reply_json_as(akma_request *request, int status, const char *content_type, json_t *value);
+/* With an akma_problem. */
 AKMA_PRINTF(4, 5)
 void akma_reply_problem(akma_request *request, int status, const char *cause, const char *format,
                         ...);
+
+#define AKMA_PROBLEM_TYPE "application/problem+json"
+
+/* A problem (RFC 9457), with the cause of TS 29.500 unless that is NULL. */
+json_t *akma_problem(int status, const char *cause, const char *detail);
 
 /* Streaming. Any member may be NULL, and a callback may answer the request. */
 typedef struct {

@@ -44,6 +44,8 @@ typedef struct {
     /* For /healthz, on a thread of its own, so it may block. A failure gives 503. */
     akma_status (*health)(void *arg, akma_error *err);
     void *arg;
+    /* When the server is told to stop, as its ports close. It must not block. */
+    void (*drain)(void *arg);
 } akma_server_hooks;
 
 /* What one port does. */
@@ -72,6 +74,9 @@ void akma_server_free(akma_server *server);
 AKMA_MUST_CHECK akma_status akma_server_listen(akma_server *server, akma_listener **listener,
                                                const akma_address *address,
                                                const akma_service *service, akma_error *err);
+
+/* As it is bound. */
+const akma_address *akma_listener_address(const akma_listener *listener);
 
 /* Adds a list of routes, which must outlive the server. Their handlers get arg. */
 AKMA_MUST_CHECK akma_status akma_listener_route(akma_listener *listener, const akma_route *routes,

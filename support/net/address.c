@@ -19,6 +19,11 @@ bool akma_host_is_numeric(const char *host)
     return is_address(AF_INET, host) || is_address(AF_INET6, host);
 }
 
+bool akma_host_is_wildcard(const char *host)
+{
+    return akma_host_is_numeric(host) && host[strspn(host, "0.:")] == '\0';
+}
+
 bool akma_host_for_tls(char out[AKMA_HOST_SIZE], const char *host)
 {
     akma_bytes name = akma_text(host);

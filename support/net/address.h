@@ -23,6 +23,9 @@ char *akma_address_text(char out[AKMA_ADDRESS_SIZE], const akma_address *address
 /* Whether host is an IPv4 or IPv6 address and not a name. */
 bool akma_host_is_numeric(const char *host);
 
+/* Whether it stands for every address of the machine, and so reaches none from elsewhere. */
+bool akma_host_is_wildcard(const char *host);
+
 /* Copies a name as SNI and certificates spell it: with no final dot. False if that leaves no name,
  * or one that starts with a dot, which TLS libraries take for a pattern. */
 AKMA_MUST_CHECK bool akma_host_for_tls(char out[AKMA_HOST_SIZE], const char *host);

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import socket
 import ssl
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ class Reply:
     status: int = 0
     content_type: str = ""
     body: bytes = b""
+    headers: dict[str, str] = field(default_factory=dict)
 
     @property
     def json(self) -> Any:
@@ -54,10 +56,11 @@ class Client:
         self._h2 = h2.connection.H2Connection()
         self._h2.initiate_connection()
 
-    def post(self, path: str, body: object, content_type: str | None = "application/json") -> Reply:
+    def post(self, path: str, body: object, content_type: str | None = "application/json",
+             method: str = "POST", headers: Mapping[str, str] | None = None) -> Reply:
         """body is sent as JSON, unless it is bytes."""
         data = body if isinstance(body, bytes) else json.dumps(body).encode()
-        stream = self._open(path, len(data), content_type)
+        stream = self._open(path, len(data), content_type, method, headers)
         reply = Reply()
         while True:
             while data and (room := min(self._h2.local_flow_control_window(stream), 16384)):
@@ -77,10 +80,11 @@ class Client:
         self._h2.send_data(self._open(path, len(data), "application/json"), data, end_stream=True)
         self._socket.sendall(self._h2.data_to_send())
 
-    def _open(self, path: str, length: int, content_type: str | None) -> int:
+    def _open(self, path: str, length: int, content_type: str | None, method: str = "POST",
+              more: Mapping[str, str] | None = None) -> int:
         stream: int = self._h2.get_next_available_stream_id()
-        headers = [(":method", "POST"), (":scheme", self._scheme), (":authority", "127.0.0.1"),
-                   (":path", path), ("content-length", str(length))]
+        headers = [(":method", method), (":scheme", self._scheme), (":authority", "127.0.0.1"),
+                   (":path", path), ("content-length", str(length)), *(more or {}).items()]
         headers += [("content-type", content_type)] if content_type else []
         self._h2.send_headers(stream, headers, end_stream=not length)
         return stream
@@ -94,9 +98,9 @@ class Client:
             if getattr(event, "stream_id", None) != stream:
                 continue
             if isinstance(event, h2.events.ResponseReceived):
-                headers = dict(event.headers)
-                reply.status = int(headers[b":status"])
-                reply.content_type = headers.get(b"content-type", b"").decode()
+                reply.headers = {name.decode(): value.decode() for name, value in event.headers}
+                reply.status = int(reply.headers[":status"])
+                reply.content_type = reply.headers.get("content-type", "")
             elif isinstance(event, h2.events.DataReceived):
                 reply.body += event.data
                 self._h2.acknowledge_received_data(event.flow_controlled_length, stream)

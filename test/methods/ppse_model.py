@@ -7,7 +7,7 @@ import time
 from cryptography.hazmat.primitives.ciphers import modes
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from methods.aka_model import SNN, Sim, aes, kdf, xor
+from harness.aka_model import SNN, Sim, aes, kdf, xor
 from methods.wire import CONFIRM, post, start
 
 ROUTES = "/akma-lab/v1/ppse/"

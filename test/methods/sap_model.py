@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X
 from cryptography.hazmat.primitives.ciphers import modes
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from methods import aka_model as m
+from harness import aka_model as m
 from methods.wire import CONFIRM, post, start
 
 SESSIONS = "/akma-lab/v1/sap/sessions"

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from methods import aka_model as m
+from harness import aka_model as m
 from harness import SUPI
 from methods.wire import CONFIRM, START, cause, changing, home_relay, post, recorder, start, whoami
 

@@ -12,7 +12,7 @@ import struct
 
 import pytest
 
-from methods import aka_model as m
+from harness import aka_model as m
 from harness import SUPI, wait_until
 from methods.wire import CONFIRM, post, start, whoami
 

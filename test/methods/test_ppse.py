@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from methods import aka_model as m
+from harness import aka_model as m
 from harness import SUPI, Lab, edit_yaml, run
 from methods.ppse_model import ROUTES, Device, Run, f, number, rotate, simcode_of
 from methods.wire import CONFIRM, START, Lost, cause, changing, home_relay, recorder, whoami

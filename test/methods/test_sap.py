@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
-from methods import aka_model as m
+from harness import aka_model as m
 from methods import sap_model as sap
 from harness import SUPI, TLS_LIBRARIES, Lab, edit_yaml, run, wait_until
 from methods.sap_model import EAP, REQUESTS, RESULTS

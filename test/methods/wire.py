@@ -10,7 +10,7 @@ import threading
 
 import yaml
 
-from methods.aka_model import SNN
+from harness.aka_model import SNN
 from harness import edit_yaml
 from harness.clients import PskConnection
 

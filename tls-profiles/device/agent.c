@@ -70,8 +70,8 @@ static akma_status renew(akma_agent *agent, akma_error *err)
     agent->renewed = true;
     akma_narrate(device, "the key was refused, and may be stale");
     if (akma_device_renew(device, agent->psk.key.a_kid, &why) != AKMA_OK)
-        return AKMA_FAIL(err, err->status, "%.240s; and a new attach failed: %s", err->text,
-                         why.text);
+        return AKMA_FAIL(err, err->status, "%.240s; %s%s", err->text,
+                         why.status == AKMA_E_STATE ? "" : "and a new attach failed: ", why.text);
     akma_ue_key_free(&agent->psk.key);
     *err = (akma_error){0};
     return AKMA_OK;

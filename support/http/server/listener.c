@@ -141,6 +141,11 @@ akma_status akma_server_listen(akma_server *server, akma_listener **listener,
     return AKMA_OK;
 }
 
+const akma_address *akma_listener_address(const akma_listener *listener)
+{
+    return &listener->address;
+}
+
 void akma_listener_close(akma_listener *listener)
 {
     akma_event_free(listener->acceptable);

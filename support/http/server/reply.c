@@ -123,7 +123,7 @@ void akma_reply(akma_request *request, int status, const char *content_type, akm
     akma_reply_end(request);
 }
 
-static void reply_with(akma_request *request, int status, const char *content_type, json_t *value)
+void akma_reply_json_as(akma_request *request, int status, const char *content_type, json_t *value)
 {
     akma_buf text = {0};
 
@@ -138,7 +138,25 @@ static void reply_with(akma_request *request, int status, const char *content_ty
 
 void akma_reply_json(akma_request *request, int status, json_t *value)
 {
-    reply_with(request, status, "application/json", value);
+    akma_reply_json_as(request, status, "application/json", value);
+}
+
+json_t *akma_problem(int status, const char *cause, const char *detail)
+{
+    json_t *text = json_string(detail);
+
+    /* The detail may quote a peer's octets, which need not be UTF-8. */
+    if (text == NULL) {
+        char ascii[sizeof((akma_error){0}.text)];
+
+        snprintf(ascii, sizeof ascii, "%s", detail);
+        for (char *c = ascii; *c != '\0'; c++)
+            if ((uint8_t)*c >= 0x80)
+                *c = '?';
+        text = json_string(ascii);
+    }
+    return json_pack("{s:s, s:i, s:o, s:s*}", "title", akma_http_reason(status), "status", status,
+                     "detail", text, "cause", cause);
 }
 
 void akma_reply_problem(akma_request *request, int status, const char *cause, const char *format,
@@ -150,16 +168,5 @@ void akma_reply_problem(akma_request *request, int status, const char *cause, co
     va_start(args, format);
     vsnprintf(detail, sizeof detail, format, args);
     va_end(args);
-
-    json_t *text = json_string(detail);
-    /* The detail may quote a peer's octets, which need not be UTF-8. */
-    if (text == NULL) {
-        for (char *c = detail; *c != '\0'; c++)
-            if ((uint8_t)*c >= 0x80)
-                *c = '?';
-        text = json_string(detail);
-    }
-    reply_with(request, status, "application/problem+json",
-               json_pack("{s:s, s:i, s:o, s:s*}", "title", akma_http_reason(status), "status",
-                         status, "detail", text, "cause", cause));
+    akma_reply_json_as(request, status, AKMA_PROBLEM_TYPE, akma_problem(status, cause, detail));
 }

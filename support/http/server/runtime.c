@@ -78,6 +78,8 @@ static void on_stop(evutil_socket_t fd, short what, void *arg)
         return;
     for (akma_listener *l = STAILQ_FIRST(&server->listeners); l != NULL; l = STAILQ_NEXT(l, listed))
         akma_listener_close(l);
+    if (server->hooks.drain != NULL)
+        server->hooks.drain(server->hooks.arg);
     enter_phase(server, AKMA_DRAINING, server->settings.drain_ms);
     if (event_add(server->tick, &period) != 0)
         event_base_loopbreak(server->base);
