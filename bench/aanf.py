@@ -52,14 +52,15 @@ def main() -> None:
     report = Report("AAnF: key requests over HTTP/2 and mutual TLS")
     with Lab() as small, Lab() as large:
         nginx, few, many = start_baseline(small), start_aanf(small, SMALL), start_aanf(large, LARGE)
-        for at_once, count in [(1, 5000), (32, 20000)]:
+        for at_once, count, limit in [(1, 5000, 2.5), (32, 20000, 1.5)]:
             fixed, ours, ours_large = interleave(5, cost(small, nginx, SMALL, at_once, count),
                                                  cost(small, few, SMALL, at_once, count),
                                                  cost(large, many, LARGE, at_once, count))
             label = f"{at_once} in flight"
             report.figure(f"{label}: nginx, fixed reply", fixed, "us")
             report.figure(f"{label}: AAnF, {SMALL:,} contexts", ours, "us")
-            report.at_most(f"{label}: AAnF over nginx", ours / fixed, 2.5)
+            report.at_most(f"{label}: AAnF over nginx", ours / fixed, limit)
+            report.figure(f"{label}: the same with {LARGE:,} contexts", ours_large / fixed, "x")
             report.at_least(f"{label}: rate with {LARGE:,} over {SMALL:,}", ours / ours_large, 0.7)
         report.at_most(f"peak memory with {LARGE:,} contexts", peak_megabytes(many), 256, "MB")
     report.exit()

@@ -10,6 +10,10 @@ static bool too_deep(akma_bytes text)
     bool quoted = false;
     int depth = 0;
 
+    /* The usual body is flat, which is quicker to see. */
+    if (text.len == 0 || (memchr(text.data + 1, '{', text.len - 1) == NULL &&
+                          memchr(text.data, '[', text.len) == NULL))
+        return false;
     for (size_t i = 0; i < text.len && depth <= AKMA_JSON_MAX_DEPTH; i++) {
         uint8_t c = text.data[i];
 

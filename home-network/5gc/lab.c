@@ -25,7 +25,9 @@ akma_status akma_5gc_write_lab(akma_lab *lab, akma_error *err)
         return AKMA_FAIL(err, AKMA_E_USAGE,
                          "--core-listen: give an address that the AMF can reach");
 
-    akma_put_format(yaml, "\ncore:\n  nrf: ");
+    akma_put_format(
+        yaml,
+        "\n# A subscriber in our own store hides the core's of the same SUPI.\ncore:\n  nrf: ");
     akma_put_yaml_text(yaml, nrf);
     if (listen != NULL) {
         akma_put_format(yaml, "\n  listen: ");

@@ -7,6 +7,7 @@
 #include "support/clock.h"
 #include "support/log.h"
 #include "support/net/background.h"
+#include "support/rate.h"
 
 #define LOOP_TIMEOUT_MS 2000
 #define HOST_TIMEOUT_MS 1000
@@ -34,6 +35,7 @@ struct akma_consumer {
     akma_routes *given, *nrf, *scp; /* each may be NULL */
     bool cleartext;
     atomic_bool uses_tokens;
+    akma_rate log_rate;
     akma_clients *clients;
     akma_learnt learnt;
     pthread_mutex_t lock;
@@ -88,6 +90,7 @@ akma_status akma_consumer_new(akma_consumer **consumer, const akma_crypto *crypt
     if (self == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     *self = (akma_consumer){.settings = *settings,
+                            .log_rate = {.interval_us = 10000000, .burst = 5},
                             .learnt.lock = PTHREAD_MUTEX_INITIALIZER,
                             .lock = PTHREAD_MUTEX_INITIALIZER};
     if (configure(self, crypto, root, err) != AKMA_OK) {
@@ -235,6 +238,13 @@ static void send_request(errand *e)
     akma_sbi_request_start(request);
 }
 
+/* Of an answer that is no use. The request itself logs a failure to get one. */
+static void complain(akma_consumer *consumer, const akma_error *why)
+{
+    if (why->status != AKMA_OK && akma_rate_take(&consumer->log_rate, akma_uptime_us()))
+        akma_log(AKMA_LOG_WARN, "%s", why->text);
+}
+
 /* An NRF need not give tokens for its own services (TS 33.501 13.4.1.0), so those are tried
  * without. */
 static void on_token(void *arg, const akma_response *response, const akma_error *err)
@@ -249,6 +259,8 @@ static void on_token(void *arg, const akma_response *response, const akma_error 
         akma_buf_free(&e->authorization);
         e->authorization = given;
     }
+    if (!e->call.to_nrf)
+        complain(e->consumer, &why);
     e->token_is_new = true;
     if (e->authorization.len > 0 || e->call.to_nrf)
         send_request(e);
@@ -290,6 +302,7 @@ static void on_search(void *arg, const akma_response *response, const akma_error
     if (err == NULL && akma_search_read(&found, &seconds, response, consumer->settings.kind,
                                         consumer->cleartext, &why) == AKMA_OK)
         akma_learn_routes(&consumer->learnt, found, seconds);
+    complain(consumer, &why);
     e->routes = akma_learnt_routes(&consumer->learnt, NULL);
     if (e->routes != NULL && err != &STOPPING)
         authorise(e);

@@ -81,10 +81,11 @@ static akma_status connect_file(akma_db *db, const char *path, akma_error *err)
     sqlite3_busy_handler(handle, wait_for_writer, db);
     akma_status st = use_write_ahead_log(db, err);
     if (st == AKMA_OK)
-        st = script(db,
-                    "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;"
-                    "PRAGMA trusted_schema = OFF; PRAGMA journal_size_limit = 67108864",
-                    err);
+        st = script(
+            db,
+            "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA cache_size = -12288;"
+            "PRAGMA trusted_schema = OFF; PRAGMA journal_size_limit = 67108864",
+            err);
     return st;
 }
 

@@ -22,20 +22,20 @@ STEP = re.compile(r"^\$ (.*<<'EOF'\n(?:.*\n)*?EOF|.*)\n((?:(?!\$ ).*\n)*)", re.M
 FAILURE = ("curl: (", "akma-ue: ")
 
 
-def steps(page):
+def steps(page, same_ports):
     """Each command with the output shown for it, on free ports."""
     text = "".join(re.findall(r"^```console\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S))
-    ports = {fixed: str(free_port()) for fixed in set(PORT.findall(text))}
+    ports = {fixed: fixed if same_ports else str(free_port()) for fixed in set(PORT.findall(text))}
     found = STEP.findall(PORT.sub(lambda match: ports[match[0]], text))
     assert found
     return found
 
 
-def follow(page, folder, drop=(), env=None):
+def follow(page, folder, drop=(), env=None, same_ports=False):
     port = 0
     with contextlib.ExitStack() as servers:
-        for command, shown in steps(page):
-            assert "akma-hn init" not in command or "--port" in command
+        for command, shown in steps(page, same_ports):
+            assert "akma-hn init" not in command or "--port" in command or same_ports
             # A server that announces nothing listens on the last port that the page named.
             port = int([port, *re.findall(r'127\.0\.0\.1(?::|", )(\d+)', command)][-1])
             preload = "OPENSSL_CONF=" in command or "LD_PRELOAD" in (env or {})

@@ -18,6 +18,7 @@ import yaml
 from harness import Lab, Server, run, wait_until
 from harness.model import public_bytes
 from harness.stock import dropin, start_akma_nginx
+from manual.test_guides import follow
 
 OPEN5GS, UERANSIM = (Path(os.environ.get(name) or "/nonexistent") for name in ["AKMA_OPEN5GS", "AKMA_UERANSIM"])
 pytestmark = pytest.mark.skipif(not (OPEN5GS.is_dir() and UERANSIM.is_dir()),
@@ -133,9 +134,12 @@ class Network(contextlib.ExitStack):
         self.functions[name] = self.peer(OPEN5GS / f"bin/open5gs-{name}d", "-c", config,
                                          ready="initialize...done" if name == "nrf" else "NF registered")
 
-    def start(self):
+    def start_core(self):
         for name in ["nrf", *["scp"] * self.by_scp, "udr", "udm", "pcf", "amf"]:
             self.start_function(name)
+
+    def start(self):
+        self.start_core()
         scp = SCP if self.by_scp else None
         self.hn = self.lab.start_hn({"core.gpsi": True, "core.scp": scp, "nef_certs": scp and "ausf/cert.pem"})
         wait_until(lambda: self.hn.log.count("registered with the NRF") == 2)
@@ -213,3 +217,10 @@ def test_it_all_returns_after_the_nrf_and_the_udm_restart(network):
     network.register()
     network.attach(*network.tap.challenges[-1])
     assert network.reaches_nginx()
+
+
+def test_the_guide_runs_as_printed(database, tmp_path):
+    with Network(database, True) as network:
+        network.start_core()
+        shutil.copy(UERANSIM / "config/open5gs-ue.yaml", tmp_path)
+        follow("docs/guides/5g-cores.md", tmp_path, same_ports=True)
