@@ -10,11 +10,11 @@ static const akma_ue_get_mode *find_mode(akma_mode mode)
     return NULL;
 }
 
-static akma_status open_agent(akma_agent **agent, const akma_device *device, const akma_args *args,
-                              const akma_call *call, akma_error *err)
+static akma_status open_requester(akma_requester **requester, const akma_device *device,
+                                  const akma_args *args, const akma_call *call, akma_error *err)
 {
-    akma_agent_settings settings;
-    akma_status st = akma_ue_agent_settings(&settings, args, akma_operand(args, 0), err);
+    akma_requester_settings settings;
+    akma_status st = akma_ue_requester_settings(&settings, args, akma_operand(args, 0), err);
 
     if (st == AKMA_OK)
         st = akma_ue_mode(&settings.mode, device, args, err);
@@ -22,38 +22,38 @@ static akma_status open_agent(akma_agent **agent, const akma_device *device, con
         return st;
     settings.tls12 = akma_arg(args, "tls12") != NULL;
     settings.kind = akma_arg_choice(args, "profile", 1, AKMA_NAMES("1", "2"), err) == 0
-                        ? AKMA_AGENT_PROFILE_1
-                        : AKMA_AGENT_PROFILE_2;
+                        ? AKMA_REQUESTER_PROFILE_1
+                        : AKMA_REQUESTER_PROFILE_2;
     if (err->status != AKMA_OK)
         return err->status;
-    if (settings.kind == AKMA_AGENT_PROFILE_1 &&
+    if (settings.kind == AKMA_REQUESTER_PROFILE_1 &&
         akma_header_find(call->headers, "authorization") != NULL)
         return AKMA_FAIL(err, AKMA_E_USAGE,
                          "Profile 1 needs the Authorization header for itself; use --profile 2");
 
     const akma_ue_get_mode *own = find_mode(settings.mode);
     if (own == NULL)
-        return akma_agent_open(agent, device, &settings, err);
+        return akma_requester_open(requester, device, &settings, err);
     if (akma_arg(args, "profile") != NULL)
         return AKMA_FAIL(err, AKMA_E_USAGE, "mode %s uses neither profile; leave out --profile",
                          akma_mode_name(settings.mode));
-    return own->open(agent, device, &settings, args, err);
+    return own->open(requester, device, &settings, args, err);
 }
 
 static akma_status run(const akma_args *args, akma_error *err)
 {
     akma_ue_request request;
     akma_device device = {0};
-    akma_agent *agent = NULL;
+    akma_requester *requester = NULL;
     akma_status st = akma_ue_request_read(&request, args, err);
 
     if (st == AKMA_OK)
         st = akma_ue_open(&device, args, err);
     if (st == AKMA_OK)
-        st = open_agent(&agent, &device, args, &request.call, err);
+        st = open_requester(&requester, &device, args, &request.call, err);
     if (st == AKMA_OK)
-        st = akma_ue_print(agent, &request.call, err);
-    akma_agent_close(agent);
+        st = akma_ue_print(requester, &request.call, err);
+    akma_requester_close(requester);
     akma_ue_close(&device);
     akma_ue_request_free(&request);
     return st;

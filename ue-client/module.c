@@ -68,13 +68,13 @@ akma_status akma_ue_mode(akma_mode *mode, const akma_device *device, const akma_
     return AKMA_OK;
 }
 
-akma_status akma_ue_agent_settings(akma_agent_settings *settings, const akma_args *args,
-                                   const char *url, akma_error *err)
+akma_status akma_ue_requester_settings(akma_requester_settings *settings, const akma_args *args,
+                                       const char *url, akma_error *err)
 {
     static const char *const libraries[] = {AKMA_TLS_LIBRARIES, NULL};
     const char *connect = akma_arg(args, "connect");
 
-    *settings = (akma_agent_settings){
+    *settings = (akma_requester_settings){
         .library = libraries[akma_arg_choice(args, "tls", 0, libraries, err)],
         .timeout_ms = 1000 * (int)akma_arg_uint(args, "timeout", 30, 1, 86400, err),
         .user_id = akma_arg(args, "user-id")};
@@ -87,13 +87,15 @@ akma_status akma_ue_agent_settings(akma_agent_settings *settings, const akma_arg
     return AKMA_OK;
 }
 
-akma_status akma_ue_print(akma_agent *agent, const akma_call *call, akma_error *err)
+akma_status akma_ue_print(akma_requester *requester, const akma_call *call, akma_error *err)
 {
     akma_response response = {0};
     akma_bytes part;
-    akma_status st = akma_agent_send(agent, call != NULL ? call : &(akma_call){0}, &response, err);
+    akma_status st =
+        akma_requester_send(requester, call != NULL ? call : &(akma_call){0}, &response, err);
 
-    while (st == AKMA_OK && (st = akma_agent_read(agent, &part, err)) == AKMA_OK && part.len > 0)
+    while (st == AKMA_OK && (st = akma_requester_read(requester, &part, err)) == AKMA_OK &&
+           part.len > 0)
         if (fwrite(part.data, 1, part.len, stdout) != part.len || fflush(stdout) != 0)
             st = AKMA_FAIL(err, AKMA_E_IO, "cannot write the output: %s", strerror(errno));
     if (st == AKMA_OK && response.status >= 400)

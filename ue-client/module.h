@@ -4,15 +4,16 @@
 
 #include "keys/ue/attach.h"
 #include "support/cli.h"
-#include "tls-profiles/device/agent.h"
+#include "tls-profiles/device/requester.h"
 
 /* A value of `get --mode` that authenticates in its own way. */
 typedef struct {
     akma_mode mode;
-    /* Opens an agent from settings, which it may change, on which requests are then authenticated.
+    /* Opens a requester from settings, which it may change, on which requests are then
+     * authenticated.
      */
-    akma_status (*open)(akma_agent **agent, const akma_device *device,
-                        akma_agent_settings *settings, const akma_args *args, akma_error *err);
+    akma_status (*open)(akma_requester **requester, const akma_device *device,
+                        akma_requester_settings *settings, const akma_args *args, akma_error *err);
 } akma_ue_get_mode;
 
 /* Any member may be zero. */
@@ -29,7 +30,7 @@ typedef struct {
 extern const akma_ue_module *const akma_ue_modules[];
 
 /* clang-format off */
-/* The options that akma_ue_open reads, and those that akma_ue_agent_settings reads. */
+/* The options that akma_ue_open reads, and those that akma_ue_requester_settings reads. */
 #define AKMA_UE_OPTIONS                                                                     \
     {"config", 'c', "FILE", "the device's ue.yaml", true, false},                           \
     {"verbose", 'v', NULL, "narrate each step on stderr, with its time", false, false}
@@ -53,13 +54,13 @@ AKMA_MUST_CHECK akma_status akma_ue_mode(akma_mode *mode, const akma_device *dev
 
 /* Replaces settings with url and those of the options above that were given, leaving kind and mode
  * for the caller. A bad value is AKMA_E_USAGE. */
-AKMA_MUST_CHECK akma_status akma_ue_agent_settings(akma_agent_settings *settings,
-                                                   const akma_args *args, const char *url,
-                                                   akma_error *err);
+AKMA_MUST_CHECK akma_status akma_ue_requester_settings(akma_requester_settings *settings,
+                                                       const akma_args *args, const char *url,
+                                                       akma_error *err);
 
 /* Sends call, or with NULL a GET of the URL, and copies the reply's body to stdout as it arrives.
  * A status of 400 or more is then a failure. */
-AKMA_MUST_CHECK akma_status akma_ue_print(akma_agent *agent, const akma_call *call,
+AKMA_MUST_CHECK akma_status akma_ue_print(akma_requester *requester, const akma_call *call,
                                           akma_error *err);
 
 #endif

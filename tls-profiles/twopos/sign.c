@@ -23,7 +23,7 @@ static akma_status distrust(akma_status status, akma_error *err)
                : AKMA_FAIL(err, status, "the co-signer's reply was refused (%s)", err->text);
 }
 
-static akma_status converse(akma_agent *agent, void *arg, akma_error *err)
+static akma_status converse(akma_requester *requester, void *arg, akma_error *err)
 {
     const signing *job = arg;
     akma_buf m1 = {0}, m3 = {0}, reply = {0};
@@ -33,11 +33,11 @@ static akma_status converse(akma_agent *agent, void *arg, akma_error *err)
     if (status == AKMA_OK)
         status = akma_2pos_signer_start(signer, &m1, job->key, job->digest, err);
     if (status == AKMA_OK)
-        status = akma_cosigner_send(agent, &reply, &m1, err);
+        status = akma_cosigner_send(requester, &reply, &m1, err);
     if (status == AKMA_OK)
         status = distrust(akma_2pos_signer_reveal(signer, &m3, akma_buf_bytes(&reply), err), err);
     if (status == AKMA_OK)
-        status = akma_cosigner_send(agent, &reply, &m3, err);
+        status = akma_cosigner_send(requester, &reply, &m3, err);
     if (status == AKMA_OK)
         status = distrust(
             akma_2pos_signer_finish(signer, job->signature, akma_buf_bytes(&reply), err), err);

@@ -26,7 +26,7 @@ typedef struct {
     akma_buf identity;
 } talk;
 
-akma_status akma_cosigner_send(akma_agent *agent, akma_buf *reply, const akma_buf *message,
+akma_status akma_cosigner_send(akma_requester *requester, akma_buf *reply, const akma_buf *message,
                                akma_error *err)
 {
     bool enrols = message->len > 0 && message->data[0] <= AKMA_2POS_ENROL;
@@ -37,7 +37,7 @@ akma_status akma_cosigner_send(akma_agent *agent, akma_buf *reply, const akma_bu
                             .max_reply_len = AKMA_2POS_MESSAGE_MAX_LEN,
                             .timeout_ms = enrols ? ENROLMENT_WAIT_MS : SIGNATURE_WAIT_MS};
     akma_response response = {0};
-    akma_status status = akma_agent_call(agent, &call, &response, err);
+    akma_status status = akma_requester_call(requester, &call, &response, err);
 
     if (status == AKMA_OK && response.status != 200) {
         status = akma_http_refusal(&response, "the co-signer", err);
@@ -78,22 +78,22 @@ static akma_status talk_to(talk *t, const akma_url *url, akma_error *err)
 {
     akma_fixed_psk psk = {akma_buf_bytes(&t->identity), t->key.key};
     akma_psk_offer offer = akma_psk_offer_fixed(&psk);
-    akma_agent_settings settings = {.url = *url,
-                                    .connect = url->address,
-                                    .timeout_ms = t->home.timeout_ms,
-                                    .kind = AKMA_AGENT_OFFER,
-                                    .offer = &offer};
-    akma_agent *agent = NULL;
+    akma_requester_settings settings = {.url = *url,
+                                        .connect = url->address,
+                                        .timeout_ms = t->home.timeout_ms,
+                                        .kind = AKMA_REQUESTER_OFFER,
+                                        .offer = &offer};
+    akma_requester *requester = NULL;
     akma_status status;
 
     snprintf(settings.url.address.host, sizeof settings.url.address.host, "%s", t->key.af_id.fqdn);
-    status = akma_agent_open(&agent, t->device, &settings, err);
+    status = akma_requester_open(&requester, t->device, &settings, err);
     if (status == AKMA_OK)
-        status = t->conversation(agent, t->arg, err);
+        status = t->conversation(requester, t->arg, err);
     else
         akma_error_set(err, status, "cannot reach the co-signer at %s: %s", url->authority,
                        err->text);
-    akma_agent_close(agent);
+    akma_requester_close(requester);
     OPENSSL_cleanse(&psk, sizeof psk);
     return status;
 }
@@ -149,11 +149,11 @@ typedef struct {
     const akma_buf *message;
 } question;
 
-static akma_status ask(akma_agent *agent, void *arg, akma_error *err)
+static akma_status ask(akma_requester *requester, void *arg, akma_error *err)
 {
     const question *q = arg;
 
-    return akma_cosigner_send(agent, q->reply, q->message, err);
+    return akma_cosigner_send(requester, q->reply, q->message, err);
 }
 
 akma_status akma_cosigner_ask(const akma_device *device, akma_buf *reply, const akma_buf *message,

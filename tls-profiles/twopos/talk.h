@@ -2,10 +2,10 @@
 #ifndef AKMA_TLS_PROFILES_TWOPOS_TALK_H
 #define AKMA_TLS_PROFILES_TWOPOS_TALK_H
 
-#include "tls-profiles/device/agent.h"
+#include "tls-profiles/device/requester.h"
 
 /* Runs from its start on each new connection, so it must keep nothing of an earlier run. */
-typedef akma_status akma_conversation(akma_agent *agent, void *arg, akma_error *err);
+typedef akma_status akma_conversation(akma_requester *requester, void *arg, akma_error *err);
 
 /* Has the conversation with the first address of the home network that answers. Attaches first if
  * there is no context, and again if the co-signer finds the last authentication too old. */
@@ -14,7 +14,7 @@ AKMA_MUST_CHECK akma_status akma_cosigner_talk(const akma_device *device,
                                                akma_error *err);
 
 /* In a conversation: sends message, and replaces reply, which may be the same buffer. */
-AKMA_MUST_CHECK akma_status akma_cosigner_send(akma_agent *agent, akma_buf *reply,
+AKMA_MUST_CHECK akma_status akma_cosigner_send(akma_requester *requester, akma_buf *reply,
                                                const akma_buf *message, akma_error *err);
 
 /* A whole conversation of one message. */

@@ -6,19 +6,19 @@
 #include "ue-client/e2e/keys.h"
 
 /* Connects by the service's certificate alone, and puts its challenge into the account's claim. */
-static akma_status open_challenged(akma_agent **agent, akma_account *account,
-                                   akma_agent_settings *settings, akma_error *err)
+static akma_status open_challenged(akma_requester **requester, akma_account *account,
+                                   akma_requester_settings *settings, akma_error *err)
 {
     akma_e2e_claim *claim = &account->claim;
     json_t *reply = NULL;
 
-    settings->kind = AKMA_AGENT_CERTIFICATE;
-    akma_status status = akma_agent_open(agent, account->device, settings, err);
+    settings->kind = AKMA_REQUESTER_CERTIFICATE;
+    akma_status status = akma_requester_open(requester, account->device, settings, err);
     if (status == AKMA_OK)
-        status = akma_e2e_bind(claim, akma_agent_stream(*agent), err);
+        status = akma_e2e_bind(claim, akma_requester_stream(*requester), err);
     if (status != AKMA_OK)
         return status;
-    status = akma_agent_post(*agent, AKMA_E2E_CHALLENGE_PATH, json_object(), &reply, err);
+    status = akma_requester_post(*requester, AKMA_E2E_CHALLENGE_PATH, json_object(), &reply, err);
     if (status == AKMA_E_FORBIDDEN || status == AKMA_E_NOT_FOUND)
         akma_error_set(err, status, "%s; does its af.yaml turn on mode e2e?", err->text);
     else if (status == AKMA_OK &&
@@ -29,8 +29,8 @@ static akma_status open_challenged(akma_agent **agent, akma_account *account,
 }
 
 /* Signs the claim and sends it. Only a registration has a tag. */
-static akma_status prove(akma_agent *agent, const akma_account *account, const akma_buf *tag,
-                         akma_error *err)
+static akma_status prove(akma_requester *requester, const akma_account *account,
+                         const akma_buf *tag, akma_error *err)
 {
     const akma_e2e_claim *claim = &account->claim;
     bool registers = tag != NULL;
@@ -40,8 +40,8 @@ static akma_status prove(akma_agent *agent, const akma_account *account, const a
         akma_account_sign(account, &signature, registers ? AKMA_E2E_REGISTER : AKMA_E2E_LOGIN, err);
 
     if (status == AKMA_OK)
-        status = akma_agent_post(
-            agent, registers ? AKMA_E2E_REGISTER_PATH : AKMA_E2E_LOGIN_PATH,
+        status = akma_requester_post(
+            requester, registers ? AKMA_E2E_REGISTER_PATH : AKMA_E2E_LOGIN_PATH,
             json_pack("{so so so* so*}", "uid", akma_json_of_hex(AKMA_ARRAY(claim->uid)),
                       "signature", akma_json_of_base64(akma_buf_bytes(&signature)), "publicKey",
                       registers ? akma_json_of_hex(AKMA_ARRAY(claim->public_key)) : NULL, "tag",
@@ -52,8 +52,8 @@ static akma_status prove(akma_agent *agent, const akma_account *account, const a
     return status;
 }
 
-static akma_status log_in(akma_agent **agent, const akma_device *device,
-                          akma_agent_settings *settings, const akma_args *args, akma_error *err)
+static akma_status log_in(akma_requester **requester, const akma_device *device,
+                          akma_requester_settings *settings, const akma_args *args, akma_error *err)
 {
     char path[PATH_MAX];
     akma_account account;
@@ -65,9 +65,9 @@ static akma_status log_in(akma_agent **agent, const akma_device *device,
                        account.fqdn, akma_path_quote(path, akma_ue_settings_of(device->ue)->path),
                        settings->url.authority);
     if (status == AKMA_OK)
-        status = open_challenged(agent, &account, settings, err);
+        status = open_challenged(requester, &account, settings, err);
     if (status == AKMA_OK)
-        status = prove(*agent, &account, NULL, err);
+        status = prove(*requester, &account, NULL, err);
     akma_account_free(&account);
     return status;
 }
@@ -88,12 +88,12 @@ static akma_status fetch_tag(const akma_account *account, akma_buf *tag, akma_by
 }
 
 /* The key comes first: an enrolment would outlast the challenge. */
-static akma_status make_account(akma_account *account, akma_agent_settings *settings,
+static akma_status make_account(akma_account *account, akma_requester_settings *settings,
                                 akma_error *err)
 {
     akma_e2e_claim *claim = &account->claim;
     akma_ue_key_facts facts;
-    akma_agent *agent = NULL;
+    akma_requester *requester = NULL;
     akma_buf tag = {0};
     akma_status status = akma_ue_new_key(account->device, &account->key, &facts, err);
 
@@ -102,19 +102,19 @@ static akma_status make_account(akma_account *account, akma_agent_settings *sett
         akma_random(akma_ue_crypto(account->device->ue), claim->uid, sizeof claim->uid) != AKMA_OK)
         status = AKMA_FAIL_PLAIN(err, AKMA_E_CRYPTO);
     if (status == AKMA_OK)
-        status = open_challenged(&agent, account, settings, err);
+        status = open_challenged(&requester, account, settings, err);
     if (status == AKMA_OK)
         status = fetch_tag(account, &tag, AKMA_ARRAY(facts.tag_key), err);
     if (status == AKMA_OK)
-        status = prove(agent, account, &tag, err);
+        status = prove(requester, account, &tag, err);
     if (status == AKMA_OK)
         status = akma_account_save(account, err);
-    akma_agent_close(agent);
+    akma_requester_close(requester);
     akma_buf_free(&tag);
     return status;
 }
 
-static akma_status register_at(const akma_device *device, akma_agent_settings *settings,
+static akma_status register_at(const akma_device *device, akma_requester_settings *settings,
                                const char *user_id, akma_error *err)
 {
     char id[AKMA_E2E_ID_SIZE];
@@ -139,9 +139,9 @@ static akma_status register_at(const akma_device *device, akma_agent_settings *s
 
 static akma_status run_register(const akma_args *args, akma_error *err)
 {
-    akma_agent_settings settings;
+    akma_requester_settings settings;
     akma_device device = {0};
-    akma_status status = akma_ue_agent_settings(&settings, args, akma_operand(args, 0), err);
+    akma_status status = akma_ue_requester_settings(&settings, args, akma_operand(args, 0), err);
 
     if (status == AKMA_OK)
         status = akma_ue_open(&device, args, err);

@@ -70,7 +70,7 @@ akma_status akma_membership_load(const akma_mobile *mobile, akma_membership *mem
     return st;
 }
 
-static akma_status send_option(const akma_mobile *mobile, akma_agent *agent,
+static akma_status send_option(const akma_mobile *mobile, akma_requester *requester,
                                const akma_login *login, akma_response *response, akma_error *err)
 {
     json_t *body = json_pack("{ss ss ss* ss*}", "option", login->option, "user", login->user,
@@ -84,7 +84,7 @@ static akma_status send_option(const akma_mobile *mobile, akma_agent *agent,
     akma_json_free(body);
     if (!whole)
         return AKMA_FAIL(err, AKMA_E_USAGE, "the password and the profile must be UTF-8");
-    return akma_mobile_post(agent, mobile->main, AKMA_MEC_PATH("account"), "application/json",
+    return akma_mobile_post(requester, mobile->main, AKMA_MEC_PATH("account"), "application/json",
                             &text, response, err);
 }
 
@@ -105,13 +105,13 @@ static bool read_welcome(const akma_mobile *mobile, akma_membership *member, con
     return ok;
 }
 
-static akma_status converse(const akma_mobile *mobile, akma_agent *agent, akma_membership *member,
-                            const akma_login *login, akma_error *err)
+static akma_status converse(const akma_mobile *mobile, akma_requester *requester,
+                            akma_membership *member, const akma_login *login, akma_error *err)
 {
     akma_response response = {0};
-    akma_status st = send_option(mobile, agent, login, &response, err);
+    akma_status st = send_option(mobile, requester, login, &response, err);
     if (st == AKMA_OK) {
-        member->k_af = akma_agent_key(agent)->key;
+        member->k_af = akma_requester_key(requester)->key;
         bool verified = read_welcome(mobile, member, login->user, akma_buf_bytes(&response.body));
         if (verified)
             st = store(mobile, member, err);
@@ -121,7 +121,7 @@ static akma_status converse(const akma_mobile *mobile, akma_agent *agent, akma_m
         /* Step 11 changes nothing here, whether or not it arrives. */
         akma_login verdict = {.option = verified ? "confirm" : "mac-failure", .user = login->user};
         akma_error why = {0};
-        if (send_option(mobile, agent, &verdict, &response, &why) != AKMA_OK)
+        if (send_option(mobile, requester, &verdict, &response, &why) != AKMA_OK)
             akma_narrate(mobile->device, "could not confirm: %s", why.text);
     }
     akma_response_free(&response);
@@ -132,22 +132,22 @@ akma_status akma_membership_get(const akma_mobile *mobile, akma_membership *memb
                                 const akma_login *login, akma_error *err)
 {
     char user[AKMA_MEC_USER_SIZE];
-    akma_agent_settings settings;
-    akma_agent *agent = NULL;
+    akma_requester_settings settings;
+    akma_requester *requester = NULL;
     if (!akma_mec_user_parse(user, akma_text(login->user)))
         return AKMA_FAIL(err, AKMA_E_USAGE, "%s", AKMA_MEC_USER_RULE);
     akma_login folded = *login;
     folded.user = user;
 
     akma_status st = akma_mobile_aim(mobile, &settings, mobile->main, err);
-    settings.kind = AKMA_AGENT_PROFILE_1;
+    settings.kind = AKMA_REQUESTER_PROFILE_1;
     settings.mode = AKMA_MODE_PE;
     settings.user_id = user;
     if (st == AKMA_OK)
-        st = akma_agent_open(&agent, mobile->device, &settings, err);
+        st = akma_requester_open(&requester, mobile->device, &settings, err);
     if (st == AKMA_OK)
-        st = converse(mobile, agent, member, &folded, err);
-    akma_agent_close(agent);
+        st = converse(mobile, requester, member, &folded, err);
+    akma_requester_close(requester);
     return st;
 }
 

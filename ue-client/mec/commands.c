@@ -76,8 +76,8 @@ static akma_status finish_greeting(command *self, bool print, akma_error *err)
 {
     akma_bytes part;
     akma_status st = akma_mec_outcome(&self->response, self->journal.here.edge, err);
-    while (st == AKMA_OK && (st = akma_agent_read(self->hop.agent, &part, err)) == AKMA_OK &&
-           part.len > 0) {
+    while (st == AKMA_OK &&
+           (st = akma_requester_read(self->hop.requester, &part, err)) == AKMA_OK && part.len > 0) {
         if (print)
             fwrite(part.data, 1, part.len, stdout);
     }
@@ -190,7 +190,7 @@ static akma_status get(command *self, akma_error *err)
     if (check_path(self->operand, err) != AKMA_OK || resume(self, false, err) != AKMA_OK)
         return err->status;
     akma_journal_close(&self->journal);
-    return akma_ue_print(self->hop.agent, &call, err);
+    return akma_ue_print(self->hop.requester, &call, err);
 }
 
 static akma_status end(command *self, akma_error *err)

@@ -7,7 +7,7 @@ static void *listen_on(void *arg)
     akma_ear *ear = arg;
     for (bool ended = false; !ended;) {
         akma_bytes part;
-        akma_status st = akma_agent_read(ear->hop.agent, &part, NULL);
+        akma_status st = akma_requester_read(ear->hop.requester, &part, NULL);
         pthread_mutex_lock(ear->lock);
         ended = ear->ended =
             ear->ended || st != AKMA_OK || !ear->hear(ear->arg, part) || part.len == 0;
@@ -31,7 +31,7 @@ void akma_ear_stop(akma_ear *ear)
         pthread_mutex_lock(ear->lock);
         ear->ended = true;
         pthread_mutex_unlock(ear->lock);
-        shutdown(akma_agent_stream(ear->hop.agent)->fd, SHUT_RD);
+        shutdown(akma_requester_stream(ear->hop.requester)->fd, SHUT_RD);
         pthread_join(ear->thread, NULL);
     }
     akma_hop_close(&ear->hop);

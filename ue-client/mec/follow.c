@@ -114,9 +114,9 @@ static akma_status request_rest(follower *self, akma_journal *journal, akma_hop 
                       .headers =
                           AKMA_HEADERS({"Accept", "text/event-stream"}, {"Last-Event-ID", last})};
     akma_error why = {0};
-    if (hop->agent != NULL && akma_travel_ask(hop, journal, &call, response, &why) == AKMA_OK)
+    if (hop->requester != NULL && akma_travel_ask(hop, journal, &call, response, &why) == AKMA_OK)
         return AKMA_OK;
-    if (hop->agent != NULL)
+    if (hop->requester != NULL)
         akma_log(AKMA_LOG_WARN, "the handover failed: %s", why.text);
     return akma_travel_resume(hop, journal, &call, response, err);
 }

@@ -31,7 +31,7 @@ static akma_status plain(akma_status st, akma_error *err)
 
 void akma_hop_close(akma_hop *hop)
 {
-    akma_agent_close(hop->agent);
+    akma_requester_close(hop->requester);
     *hop = (akma_hop){0};
 }
 
@@ -69,18 +69,18 @@ static akma_status offer_key(void *arg, uint16_t suite, const char *hint, akma_b
     return plain(identity->status, err);
 }
 
-/* An agent of this kind never reconnects, so the offer need not outlive the handshake. */
+/* A requester of this kind never reconnects, so the offer need not outlive the handshake. */
 static akma_status shake_hands(akma_hop *hop, attempt *self, akma_error *err)
 {
     const akma_mobile *mobile = self->journal->mobile;
     akma_psk_offer offer = {self, offer_key};
-    akma_agent_settings settings;
+    akma_requester_settings settings;
     akma_hop_close(hop);
     akma_status st = akma_mobile_aim(mobile, &settings, self->edge, err);
-    settings.kind = AKMA_AGENT_OFFER;
+    settings.kind = AKMA_REQUESTER_OFFER;
     settings.offer = &offer;
     if (st == AKMA_OK)
-        st = akma_agent_open(&hop->agent, mobile->device, &settings, err);
+        st = akma_requester_open(&hop->requester, mobile->device, &settings, err);
     if (st == AKMA_E_WRONG_KEY)
         akma_error_set(err, st, "%s refused the session's key%s; its log tells why", self->edge,
                        self->way == AKMA_WAY_PULL ? ", or could not pull it" : "");
@@ -113,9 +113,10 @@ static akma_status arrive(akma_hop *hop, attempt *self, akma_status st, akma_err
     akma_place next = {.session = self->grant.session, .expiry = self->grant.expiry};
     snprintf(next.edge, sizeof next.edge, "%s", self->edge);
     if (st == AKMA_OK)
-        st = plain(akma_stream_export(akma_agent_stream(hop->agent), AKMA_MEC_EXPORTER_LABEL,
-                                      akma_text(""), next.sk.bytes, sizeof next.sk),
-                   err);
+        st =
+            plain(akma_stream_export(akma_requester_stream(hop->requester), AKMA_MEC_EXPORTER_LABEL,
+                                     akma_text(""), next.sk.bytes, sizeof next.sk),
+                  err);
     if (st == AKMA_OK) {
         /* Only the session's owner gives a key to be pulled. A new session replaces any other. */
         akma_journal_settle(journal, self->way == AKMA_WAY_ENTER ? NULL
@@ -192,24 +193,24 @@ static akma_status request_access(const akma_membership *member, void *arg, akma
 {
     attempt *self = arg;
     const akma_mobile *mobile = self->journal->mobile;
-    akma_agent_settings settings;
-    akma_agent *agent = NULL;
+    akma_requester_settings settings;
+    akma_requester *requester = NULL;
     akma_buf sealed = {0};
     akma_response response = {0};
     akma_status st = akma_mobile_aim(mobile, &settings, self->edge, err);
     if (st == AKMA_OK)
-        st = akma_agent_open(&agent, mobile->device, &settings, err);
+        st = akma_requester_open(&requester, mobile->device, &settings, err);
     if (st == AKMA_OK)
         st = seal_access(self, &sealed, member, err);
     if (st == AKMA_OK)
-        st = akma_mobile_post(agent, self->edge, AKMA_MEC_PATH("access"), AKMA_MEC_CONTENT_TYPE,
+        st = akma_mobile_post(requester, self->edge, AKMA_MEC_PATH("access"), AKMA_MEC_CONTENT_TYPE,
                               &sealed, &response, err);
     if (st == AKMA_OK)
         st = derive_k_afd(self, member, err);
     if (st == AKMA_OK)
         st = check_receipt(self, akma_buf_bytes(&response.body), err);
     akma_response_free(&response);
-    akma_agent_close(agent);
+    akma_requester_close(requester);
     return st;
 }
 
@@ -250,7 +251,7 @@ static akma_status request_move(const akma_membership *member, void *arg, akma_e
         st = plain(akma_mec_key_id(self->crypto, &move.key_id, &member->k_af), err);
     if (st == AKMA_OK) {
         akma_put_move(&message, &move);
-        st = akma_mobile_post(source.agent, journal->here.edge, AKMA_MEC_PATH("move"),
+        st = akma_mobile_post(source.requester, journal->here.edge, AKMA_MEC_PATH("move"),
                               AKMA_MEC_CONTENT_TYPE, &message, &response, err);
     }
     akma_hop_close(&source);

@@ -7,7 +7,7 @@
 
 /* Start it as {0}. Each function below closes what it held before. */
 typedef struct {
-    akma_agent *agent;
+    akma_requester *requester;
     akma_place *place; /* in the journal: where the session is if this edge answers */
 } akma_hop;
 

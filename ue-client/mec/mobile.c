@@ -17,8 +17,8 @@ akma_status akma_mobile_open(akma_mobile *mobile, akma_error *err)
     akma_mec_config_name(mobile->main, root, "mec.main", err);
     if (err->status != AKMA_OK)
         return err->status;
-    return akma_agent_endpoint(&mobile->endpoint, mobile->device,
-                               &(akma_agent_settings){.library = mobile->library}, err);
+    return akma_requester_endpoint(&mobile->endpoint, mobile->device,
+                                   &(akma_requester_settings){.library = mobile->library}, err);
 }
 
 void akma_mobile_close(akma_mobile *mobile)
@@ -27,14 +27,14 @@ void akma_mobile_close(akma_mobile *mobile)
     mobile->endpoint = NULL;
 }
 
-akma_status akma_mobile_aim(const akma_mobile *mobile, akma_agent_settings *settings,
+akma_status akma_mobile_aim(const akma_mobile *mobile, akma_requester_settings *settings,
                             const char *name, akma_error *err)
 {
     const akma_config *servers =
         akma_config_find(akma_ue_config(mobile->device->ue), "mec.servers");
     char url[sizeof "https://" + AKMA_FQDN_SIZE];
     akma_error why = {0};
-    *settings = (akma_agent_settings){
+    *settings = (akma_requester_settings){
         .library = mobile->library, .timeout_ms = mobile->timeout_ms, .endpoint = mobile->endpoint};
     for (size_t i = 0; i < akma_config_count(servers); i++) {
         akma_mec_server server;
@@ -47,7 +47,7 @@ akma_status akma_mobile_aim(const akma_mobile *mobile, akma_agent_settings *sett
     return akma_url_parse(&settings->url, url, err);
 }
 
-akma_status akma_mobile_post(akma_agent *agent, const char *name, const char *path,
+akma_status akma_mobile_post(akma_requester *requester, const char *name, const char *path,
                              const char *content_type, akma_buf *message, akma_response *response,
                              akma_error *err)
 {
@@ -55,8 +55,9 @@ akma_status akma_mobile_post(akma_agent *agent, const char *name, const char *pa
                       .target = path,
                       .content_type = content_type,
                       .body = akma_buf_bytes(message)};
-    akma_status st = message->status == AKMA_OK ? akma_agent_call(agent, &call, response, err)
-                                                : AKMA_FAIL_PLAIN(err, message->status);
+    akma_status st = message->status == AKMA_OK
+                         ? akma_requester_call(requester, &call, response, err)
+                         : AKMA_FAIL_PLAIN(err, message->status);
     akma_buf_free(message);
     return st == AKMA_OK ? akma_mec_outcome(response, name, err) : st;
 }

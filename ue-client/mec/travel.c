@@ -11,7 +11,7 @@ const akma_call akma_travel_greeting = {.target = AKMA_MEC_PATH("session")};
 akma_status akma_travel_ask(akma_hop *hop, akma_journal *journal, const akma_call *call,
                             akma_response *response, akma_error *err)
 {
-    akma_status st = akma_agent_send(hop->agent, call, response, err);
+    akma_status st = akma_requester_send(hop->requester, call, response, err);
     if (st != AKMA_OK)
         return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s: %s", hop->place->edge, err->text);
     if (!akma_mec_is_refusal(response)) {
@@ -21,7 +21,7 @@ akma_status akma_travel_ask(akma_hop *hop, akma_journal *journal, const akma_cal
     }
     akma_bytes part;
     while (response->body.len < AKMA_MEC_MESSAGE_MAX &&
-           akma_agent_read(hop->agent, &part, NULL) == AKMA_OK && part.len > 0)
+           akma_requester_read(hop->requester, &part, NULL) == AKMA_OK && part.len > 0)
         akma_put_bytes(&response->body, part);
     return akma_mec_outcome(response, hop->place->edge, err);
 }

@@ -11,7 +11,7 @@
 
 typedef struct {
     akma_device device;
-    akma_agent_settings settings;
+    akma_requester_settings settings;
     akma_sap_ue ue;
     akma_buf message; /* the next to send */
     char identity[sizeof AKMA_SAP_PSK_PREFIX + 2 * AKMA_SAP_SID_LEN];
@@ -105,21 +105,21 @@ static akma_status seal_to_service(run *self, akma_error *err)
 
 static akma_status talk_to_service(run *self, akma_error *err)
 {
-    akma_agent *agent = NULL;
+    akma_requester *requester = NULL;
     akma_status st = seal_to_service(self, err);
 
-    self->settings.kind = AKMA_AGENT_CERTIFICATE;
+    self->settings.kind = AKMA_REQUESTER_CERTIFICATE;
     if (st == AKMA_OK)
-        st = akma_agent_open(&agent, &self->device, &self->settings, err);
+        st = akma_requester_open(&requester, &self->device, &self->settings, err);
     while (st == AKMA_OK && self->ue.awaits != 0) {
         const char *path = self->ue.awaits == 4 ? "/sap-aka/v1/requests" : "/sap-aka/v1/eap";
         json_t *reply = NULL;
 
-        st = akma_agent_post(agent, path, next_body(self), &reply, err);
+        st = akma_requester_post(requester, path, next_body(self), &reply, err);
         if (st == AKMA_OK)
             st = take_reply(self, reply, err);
     }
-    akma_agent_close(agent);
+    akma_requester_close(requester);
     return st;
 }
 
@@ -138,8 +138,8 @@ static akma_status print_key(const akma_sap_result *result, const char *identity
     return st == AKMA_OK ? st : AKMA_FAIL_PLAIN(err, st);
 }
 
-/* Prints the key, or opens agent with it. */
-static akma_status use_key(run *self, akma_agent **agent, bool print, akma_error *err)
+/* Prints the key, or opens requester with it. */
+static akma_status use_key(run *self, akma_requester **requester, bool print, akma_error *err)
 {
     const akma_sap_result *result = &self->ue.result;
     char name[AKMA_HEX_SIZE(AKMA_SAP_SID_LEN)];
@@ -151,17 +151,17 @@ static akma_status use_key(run *self, akma_agent **agent, bool print, akma_error
         return print_key(result, self->identity, err);
     self->psk = (akma_fixed_psk){akma_text(self->identity), result->k_ue3a};
     self->offer = akma_psk_offer_fixed(&self->psk);
-    self->settings.kind = AKMA_AGENT_OFFER;
+    self->settings.kind = AKMA_REQUESTER_OFFER;
     self->settings.offer = &self->offer;
-    return akma_agent_open(agent, &self->device, &self->settings, err);
+    return akma_requester_open(requester, &self->device, &self->settings, err);
 }
 
 static akma_status sap(const akma_args *args, akma_error *err)
 {
     run self = {0};
-    akma_agent *agent = NULL;
+    akma_requester *requester = NULL;
     int lock = -1;
-    akma_status st = akma_ue_agent_settings(&self.settings, args, akma_operand(args, 0), err);
+    akma_status st = akma_ue_requester_settings(&self.settings, args, akma_operand(args, 0), err);
 
     if (st == AKMA_OK)
         st = akma_ue_open(&self.device, args, err);
@@ -173,11 +173,11 @@ static akma_status sap(const akma_args *args, akma_error *err)
     if (st == AKMA_OK)
         st = talk_to_service(&self, err);
     if (st == AKMA_OK)
-        st = use_key(&self, &agent, akma_arg(args, "key") != NULL, err);
+        st = use_key(&self, &requester, akma_arg(args, "key") != NULL, err);
     akma_state_unlock(lock);
-    if (st == AKMA_OK && agent != NULL)
-        st = akma_ue_print(agent, NULL, err);
-    akma_agent_close(agent);
+    if (st == AKMA_OK && requester != NULL)
+        st = akma_ue_print(requester, NULL, err);
+    akma_requester_close(requester);
     akma_buf_free(&self.message);
     akma_ue_close(&self.device);
     OPENSSL_cleanse(&self, sizeof self);

@@ -1,4 +1,4 @@
-#include "tls-profiles/device/agent_tls.h"
+#include "tls-profiles/device/requester_tls.h"
 
 #include <poll.h>
 #include <stdlib.h>
@@ -9,22 +9,23 @@
 #include "support/net/connect.h"
 #include "tls-profiles/profile1/common.h"
 
-akma_status akma_agent_endpoint(akma_endpoint **endpoint, const akma_device *device,
-                                const akma_agent_settings *agent, akma_error *err)
+akma_status akma_requester_endpoint(akma_endpoint **endpoint, const akma_device *device,
+                                    const akma_requester_settings *requester, akma_error *err)
 {
     akma_endpoint_settings settings = {.crypto = akma_ue_crypto(device->ue),
-                                       .library = agent->library,
+                                       .library = requester->library,
                                        .ca = akma_ue_settings_of(device->ue)->ca,
                                        .http = AKMA_HTTP1,
                                        .versions =
-                                           agent->tls12 ? AKMA_TLS_12_ONLY : AKMA_TLS_13_ONLY};
+                                           requester->tls12 ? AKMA_TLS_12_ONLY : AKMA_TLS_13_ONLY};
 
     return akma_endpoint_new(endpoint, &settings, err);
 }
 
-static akma_status secure(akma_agent_tls *tls, int fd, const akma_psk_offer *offer, akma_error *err)
+static akma_status secure(akma_requester_tls *tls, int fd, const akma_psk_offer *offer,
+                          akma_error *err)
 {
-    const akma_agent_settings *settings = &tls->settings;
+    const akma_requester_settings *settings = &tls->settings;
     const char *name = settings->url.address.host;
     akma_endpoint *endpoint = settings->endpoint != NULL ? settings->endpoint : tls->endpoint;
     akma_status st = akma_endpoint_connect(endpoint, &tls->stream, fd, name, offer, err);
@@ -44,20 +45,20 @@ static akma_status secure(akma_agent_tls *tls, int fd, const akma_psk_offer *off
     return tls->http != NULL ? AKMA_OK : AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
 }
 
-akma_status akma_agent_tls_connect(akma_agent_tls *tls, const akma_psk_offer *offer,
-                                   akma_error *err)
+akma_status akma_requester_tls_connect(akma_requester_tls *tls, const akma_psk_offer *offer,
+                                       akma_error *err)
 {
-    const akma_agent_settings *settings = &tls->settings;
+    const akma_requester_settings *settings = &tls->settings;
     const akma_address *address =
         settings->connect.host[0] != '\0' ? &settings->connect : &settings->url.address;
     char text[AKMA_ADDRESS_SIZE];
     int fd = -1;
 
-    akma_agent_tls_hang_up(tls);
+    akma_requester_tls_hang_up(tls);
 
     akma_status st = AKMA_OK;
     if (settings->endpoint == NULL && tls->endpoint == NULL)
-        st = akma_agent_endpoint(&tls->endpoint, tls->device, settings, err);
+        st = akma_requester_endpoint(&tls->endpoint, tls->device, settings, err);
     if (st == AKMA_OK)
         st = akma_connect(&fd, address, akma_uptime_ms() + settings->timeout_ms, err);
     if (st != AKMA_OK)
@@ -65,11 +66,11 @@ akma_status akma_agent_tls_connect(akma_agent_tls *tls, const akma_psk_offer *of
     akma_narrate(tls->device, "connected to %s", akma_address_text(text, address));
     st = secure(tls, fd, offer, err);
     if (st != AKMA_OK)
-        akma_agent_tls_hang_up(tls);
+        akma_requester_tls_hang_up(tls);
     return st;
 }
 
-void akma_agent_tls_hang_up(akma_agent_tls *tls)
+void akma_requester_tls_hang_up(akma_requester_tls *tls)
 {
     akma_http_free(tls->http);
     akma_stream_close(tls->stream);
@@ -78,14 +79,14 @@ void akma_agent_tls_hang_up(akma_agent_tls *tls)
     tls->used = false;
 }
 
-void akma_agent_tls_free(akma_agent_tls *tls)
+void akma_requester_tls_free(akma_requester_tls *tls)
 {
-    akma_agent_tls_hang_up(tls);
+    akma_requester_tls_hang_up(tls);
     akma_endpoint_free(tls->endpoint);
     tls->endpoint = NULL;
 }
 
-bool akma_agent_tls_is_open(const akma_agent_tls *tls)
+bool akma_requester_tls_is_open(const akma_requester_tls *tls)
 {
     if (tls->stream == NULL)
         return false;
@@ -95,7 +96,7 @@ bool akma_agent_tls_is_open(const akma_agent_tls *tls)
 }
 
 /* The caller's headers, with the two that are ours in front. */
-static akma_header *merge_headers(const akma_header *given, const char *agent,
+static akma_header *merge_headers(const akma_header *given, const char *user_agent,
                                   const char *authorization)
 {
     size_t count = 0;
@@ -106,7 +107,7 @@ static akma_header *merge_headers(const akma_header *given, const char *agent,
     akma_header *all = calloc(count + 3, sizeof *all);
     if (all == NULL)
         return NULL;
-    all[0] = (akma_header){"User-Agent", agent};
+    all[0] = (akma_header){"User-Agent", user_agent};
     all[1] = (akma_header){"Authorization", authorization};
     for (size_t i = 0, kept = 2; i < count; i++)
         if (strcasecmp(given[i].name, "user-agent") != 0)
@@ -114,23 +115,24 @@ static akma_header *merge_headers(const akma_header *given, const char *agent,
     return all;
 }
 
-akma_status akma_agent_tls_begin(akma_agent_tls *tls, const akma_call *call,
-                                 const char *authorization, akma_response *response,
-                                 akma_error *err)
+akma_status akma_requester_tls_begin(akma_requester_tls *tls, const akma_call *call,
+                                     const char *authorization, akma_response *response,
+                                     akma_error *err)
 {
     const char *product = akma_header_find(call->headers, "user-agent");
-    akma_buf agent = {0};
+    akma_buf user_agent = {0};
     akma_call sent = *call;
 
     /* TS 33.535 B.1.2.2, at step 2. */
-    akma_put_format(&agent, "%s%s", product != NULL ? product : "akma-ue",
-                    tls->settings.kind == AKMA_AGENT_PROFILE_1 ? " " AKMA_PROFILE1_PRODUCT : "");
+    akma_put_format(&user_agent, "%s%s", product != NULL ? product : "akma-ue",
+                    tls->settings.kind == AKMA_REQUESTER_PROFILE_1 ? " " AKMA_PROFILE1_PRODUCT
+                                                                   : "");
 
-    akma_header *headers = merge_headers(call->headers, akma_buf_text(&agent), authorization);
+    akma_header *headers = merge_headers(call->headers, akma_buf_text(&user_agent), authorization);
     akma_status st = AKMA_OK;
     sent.headers = headers;
     tls->used = true;
-    if (headers == NULL || agent.status != AKMA_OK)
+    if (headers == NULL || user_agent.status != AKMA_OK)
         st = AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     else
         st = akma_http_begin(tls->http, &sent, response, err);
@@ -139,6 +141,6 @@ akma_status akma_agent_tls_begin(akma_agent_tls *tls, const akma_call *call,
                      call->body.len, authorization != NULL ? ", with Digest" : "", response->status,
                      akma_http_reason(response->status));
     free(headers);
-    akma_buf_free(&agent);
+    akma_buf_free(&user_agent);
     return st;
 }
