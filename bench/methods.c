@@ -21,7 +21,7 @@
 #define NOW 1000000
 
 static const akma_supi supi = {"imsi-001010000000001"};
-static const akma_sim_keys sim = {{1}, {2}};
+static const akma_sim_keys sim = {.k = {1}, .opc = {2}};
 static const uint8_t lai[AKMA_PPSE_LAI_LEN] = AKMA_PPSE_DEFAULT_LAI;
 
 typedef struct {

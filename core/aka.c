@@ -3,6 +3,7 @@
 #include <openssl/crypto.h>
 
 #include "core/kdf.h"
+#include "core/tuak.h"
 
 /* AUTN = SQN xor AK || AMF || MAC-A. AUTS = SQN xor AK* || MAC-S, made with an AMF of zero. */
 enum {
@@ -12,9 +13,29 @@ enum {
 };
 
 typedef struct {
-    akma_milenage_keys keys;
-    akma_milenage_macs macs;
+    akma_sim_outputs keys;
+    akma_sim_macs macs;
 } outputs;
+
+akma_status akma_aka_opc(const akma_crypto *crypto, akma_sim_keys *sim)
+{
+    return sim->tuak_iterations != 0 ? akma_tuak_topc(crypto, sim)
+                                     : akma_milenage_opc(crypto, sim->opc, sim->k, sim->opc);
+}
+
+static akma_status f1(const akma_crypto *crypto, outputs *f, const akma_sim_keys *sim,
+                      const uint8_t *rand, uint64_t sqn, uint16_t amf)
+{
+    return (sim->tuak_iterations != 0 ? akma_tuak_f1 : akma_milenage_f1)(crypto, &f->macs, sim,
+                                                                         rand, sqn, amf);
+}
+
+static akma_status f2345(const akma_crypto *crypto, outputs *f, const akma_sim_keys *sim,
+                         const uint8_t *rand)
+{
+    return (sim->tuak_iterations != 0 ? akma_tuak_f2345 : akma_milenage_f2345)(crypto, &f->keys,
+                                                                               sim, rand);
+}
 
 static void mask_sqn(uint8_t out[AKMA_SQN_LEN], uint64_t sqn, const uint8_t ak[AKMA_SQN_LEN])
 {
@@ -52,7 +73,7 @@ static void fill_vector(akma_aka_vector *out, const outputs *f, const uint8_t *r
     out->autn[AUTN_AMF] = (uint8_t)(amf >> 8);
     out->autn[AUTN_AMF + 1] = (uint8_t)amf;
     memcpy(out->autn + AUTN_MAC, f->macs.mac_a, AKMA_MAC_LEN);
-    memcpy(out->res, f->keys.res, sizeof out->res);
+    out->res = f->keys.res;
     memcpy(out->ck, f->keys.ck, sizeof out->ck);
     memcpy(out->ik, f->keys.ik, sizeof out->ik);
 }
@@ -70,9 +91,9 @@ akma_status akma_aka_challenge(const akma_crypto *crypto, akma_aka_vector *out,
         rand = out->rand;
     }
     if (st == AKMA_OK)
-        st = akma_milenage_f2345(crypto, &f.keys, sim, rand);
+        st = f2345(crypto, &f, sim, rand);
     if (st == AKMA_OK)
-        st = akma_milenage_f1(crypto, &f.macs, sim, rand, sqn, amf);
+        st = f1(crypto, &f, sim, rand, sqn, amf);
     if (st == AKMA_OK)
         fill_vector(out, &f, rand, sqn, amf);
     return finish(st, &f, out, sizeof *out);
@@ -83,12 +104,12 @@ akma_status akma_aka_answer(const akma_crypto *crypto, akma_aka_vector *out,
                             const uint8_t rand[AKMA_RAND_LEN], const uint8_t autn[AKMA_AUTN_LEN])
 {
     outputs f;
-    akma_status st = akma_milenage_f2345(crypto, &f.keys, sim, rand);
+    akma_status st = f2345(crypto, &f, sim, rand);
     uint64_t sqn = unmask_sqn(autn, f.keys.ak);
     uint16_t amf = (uint16_t)(autn[AUTN_AMF] << 8 | autn[AUTN_AMF + 1]);
 
     if (st == AKMA_OK)
-        st = akma_milenage_f1(crypto, &f.macs, sim, rand, sqn, amf);
+        st = f1(crypto, &f, sim, rand, sqn, amf);
     if (st == AKMA_OK && !macs_match(f.macs.mac_a, autn + AUTN_MAC))
         st = AKMA_E_BAD_MAC;
     if (st == AKMA_OK && (amf & AKMA_AMF_SEPARATION_BIT) == 0)
@@ -107,10 +128,10 @@ akma_status akma_aka_auts(const akma_crypto *crypto, uint8_t auts[AKMA_AUTS_LEN]
                           const uint8_t rand[AKMA_RAND_LEN])
 {
     outputs f;
-    akma_status st = akma_milenage_f2345(crypto, &f.keys, sim, rand);
+    akma_status st = f2345(crypto, &f, sim, rand);
 
     if (st == AKMA_OK)
-        st = akma_milenage_f1(crypto, &f.macs, sim, rand, sqn_ms, 0);
+        st = f1(crypto, &f, sim, rand, sqn_ms, 0);
     if (st == AKMA_OK) {
         mask_sqn(auts, sqn_ms, f.keys.ak_star);
         memcpy(auts + AUTS_MAC, f.macs.mac_s, AKMA_MAC_LEN);
@@ -122,11 +143,11 @@ akma_status akma_aka_resync(const akma_crypto *crypto, uint64_t *sqn_ms, const a
                             const uint8_t rand[AKMA_RAND_LEN], const uint8_t auts[AKMA_AUTS_LEN])
 {
     outputs f;
-    akma_status st = akma_milenage_f2345(crypto, &f.keys, sim, rand);
+    akma_status st = f2345(crypto, &f, sim, rand);
 
     *sqn_ms = unmask_sqn(auts, f.keys.ak_star);
     if (st == AKMA_OK)
-        st = akma_milenage_f1(crypto, &f.macs, sim, rand, *sqn_ms, 0);
+        st = f1(crypto, &f, sim, rand, *sqn_ms, 0);
     if (st == AKMA_OK && !macs_match(f.macs.mac_s, auts + AUTS_MAC))
         st = AKMA_E_BAD_MAC;
     return finish(st, &f, sqn_ms, sizeof *sqn_ms);
@@ -143,9 +164,9 @@ akma_status akma_5g_aka_derive(const akma_crypto *crypto, akma_5g_aka *out,
     akma_status st = akma_kdf(crypto, &out->k_ausf, akma_key_bytes(&key), AKMA_FC_K_AUSF,
                               AKMA_PARTS(akma_text(snn), AKMA_BYTES(vector->autn, AKMA_SQN_LEN)));
     if (st == AKMA_OK)
-        st =
-            akma_kdf(crypto, &key, akma_key_bytes(&key), AKMA_FC_RES_STAR,
-                     AKMA_PARTS(akma_text(snn), AKMA_ARRAY(vector->rand), AKMA_ARRAY(vector->res)));
+        st = akma_kdf(
+            crypto, &key, akma_key_bytes(&key), AKMA_FC_RES_STAR,
+            AKMA_PARTS(akma_text(snn), AKMA_ARRAY(vector->rand), akma_res_bytes(&vector->res)));
     if (st == AKMA_OK)
         memcpy(out->res_star, key.bytes + AKMA_KEY_LEN - AKMA_RES_STAR_LEN, AKMA_RES_STAR_LEN);
     else

@@ -23,10 +23,13 @@
 typedef struct {
     uint8_t rand[AKMA_RAND_LEN];
     uint8_t autn[AKMA_AUTN_LEN];
-    uint8_t res[AKMA_RES_LEN];
+    akma_res res;
     uint8_t ck[AKMA_SIM_KEY_LEN];
     uint8_t ik[AKMA_SIM_KEY_LEN];
 } akma_aka_vector;
+
+/* Turns OP or TOP, where sim has OPc, into OPc or TOPc. */
+AKMA_MUST_CHECK akma_status akma_aka_opc(const akma_crypto *crypto, akma_sim_keys *sim);
 
 /* Sets the separation bit in amf. rand is NULL for a fresh one. */
 AKMA_MUST_CHECK akma_status akma_aka_challenge(const akma_crypto *crypto, akma_aka_vector *out,
@@ -45,8 +48,7 @@ AKMA_MUST_CHECK akma_status akma_aka_auts(const akma_crypto *crypto, uint8_t aut
                                           const akma_sim_keys *sim, uint64_t sqn_ms,
                                           const uint8_t rand[AKMA_RAND_LEN]);
 
-/* Recovers the SIM's sequence number, or gives AKMA_E_BAD_MAC. An AUTS can be replayed, so never
- * move a counter back for it. */
+/* Recovers the SIM's sequence number, or gives AKMA_E_BAD_MAC. An AUTS can be replayed. */
 AKMA_MUST_CHECK akma_status akma_aka_resync(const akma_crypto *crypto, uint64_t *sqn_ms,
                                             const akma_sim_keys *sim,
                                             const uint8_t rand[AKMA_RAND_LEN],

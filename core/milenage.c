@@ -87,7 +87,7 @@ akma_status akma_milenage_opc(const akma_crypto *crypto, uint8_t opc[AKMA_SIM_KE
     return finish(&m, opc, BLOCK);
 }
 
-akma_status akma_milenage_f1(const akma_crypto *crypto, akma_milenage_macs *out,
+akma_status akma_milenage_f1(const akma_crypto *crypto, akma_sim_macs *out,
                              const akma_sim_keys *sim, const uint8_t rand[AKMA_RAND_LEN],
                              uint64_t sqn, uint16_t amf)
 {
@@ -95,7 +95,7 @@ akma_status akma_milenage_f1(const akma_crypto *crypto, akma_milenage_macs *out,
     uint8_t in1[BLOCK];
     kernel m;
 
-    *out = (akma_milenage_macs){0};
+    *out = (akma_sim_macs){0};
     if (sqn > AKMA_SQN_MAX)
         return AKMA_E_INVALID_PARAM;
     for (size_t i = 0; i < BLOCK; i++)
@@ -106,14 +106,16 @@ akma_status akma_milenage_f1(const akma_crypto *crypto, akma_milenage_macs *out,
     return finish(&m, out, sizeof *out);
 }
 
-akma_status akma_milenage_f2345(const akma_crypto *crypto, akma_milenage_keys *out,
+akma_status akma_milenage_f2345(const akma_crypto *crypto, akma_sim_outputs *out,
                                 const akma_sim_keys *sim, const uint8_t rand[AKMA_RAND_LEN])
 {
     kernel m;
 
     start(&m, crypto, sim, rand);
     memcpy(out->ak, output(&m, 2, m.temp), sizeof out->ak);
-    memcpy(out->res, m.out + BLOCK - AKMA_RES_LEN, AKMA_RES_LEN);
+    out->res = (akma_res){.len = sim->res_len > 0 && sim->res_len < AKMA_RES_LEN ? sim->res_len
+                                                                                 : AKMA_RES_LEN};
+    memcpy(out->res.bytes, m.out + BLOCK - AKMA_RES_LEN, out->res.len);
     memcpy(out->ck, output(&m, 3, m.temp), sizeof out->ck);
     memcpy(out->ik, output(&m, 4, m.temp), sizeof out->ik);
     memcpy(out->ak_star, output(&m, 5, m.temp), sizeof out->ak_star);

@@ -2,33 +2,7 @@
 #ifndef AKMA_CORE_MILENAGE_H
 #define AKMA_CORE_MILENAGE_H
 
-#include "core/crypto.h"
-
-#define AKMA_SIM_KEY_LEN 16 /* K, OP, OPc, CK and IK */
-#define AKMA_RAND_LEN 16
-#define AKMA_SQN_LEN 6 /* SQN and AK */
-#define AKMA_SQN_MAX ((UINT64_C(1) << 48) - 1)
-#define AKMA_MAC_LEN 8
-#define AKMA_RES_LEN 8
-
-/* A subscriber's long-term secrets. */
-typedef struct {
-    uint8_t k[AKMA_SIM_KEY_LEN];
-    uint8_t opc[AKMA_SIM_KEY_LEN];
-} akma_sim_keys;
-
-typedef struct {
-    uint8_t mac_a[AKMA_MAC_LEN]; /* f1 */
-    uint8_t mac_s[AKMA_MAC_LEN]; /* f1* */
-} akma_milenage_macs;
-
-typedef struct {
-    uint8_t res[AKMA_RES_LEN];     /* f2 */
-    uint8_t ck[AKMA_SIM_KEY_LEN];  /* f3 */
-    uint8_t ik[AKMA_SIM_KEY_LEN];  /* f4 */
-    uint8_t ak[AKMA_SQN_LEN];      /* f5 */
-    uint8_t ak_star[AKMA_SQN_LEN]; /* f5* */
-} akma_milenage_keys;
+#include "core/sim.h"
 
 /* opc may be op. */
 AKMA_MUST_CHECK akma_status akma_milenage_opc(const akma_crypto *crypto,
@@ -37,12 +11,12 @@ AKMA_MUST_CHECK akma_status akma_milenage_opc(const akma_crypto *crypto,
                                               const uint8_t op[AKMA_SIM_KEY_LEN]);
 
 /* AKMA_E_INVALID_PARAM for a sqn past AKMA_SQN_MAX. */
-AKMA_MUST_CHECK akma_status akma_milenage_f1(const akma_crypto *crypto, akma_milenage_macs *out,
+AKMA_MUST_CHECK akma_status akma_milenage_f1(const akma_crypto *crypto, akma_sim_macs *out,
                                              const akma_sim_keys *sim,
                                              const uint8_t rand[AKMA_RAND_LEN], uint64_t sqn,
                                              uint16_t amf);
 
-AKMA_MUST_CHECK akma_status akma_milenage_f2345(const akma_crypto *crypto, akma_milenage_keys *out,
+AKMA_MUST_CHECK akma_status akma_milenage_f2345(const akma_crypto *crypto, akma_sim_outputs *out,
                                                 const akma_sim_keys *sim,
                                                 const uint8_t rand[AKMA_RAND_LEN]);
 

@@ -5,19 +5,27 @@
 akma_status akma_callers_load(akma_callers *callers, const akma_hn *hn, akma_error *err)
 {
     akma_status st = akma_pins_load(&callers->ausf, hn, err);
-    return st == AKMA_OK ? akma_pins_load(&callers->nef, hn, err) : st;
+    if (st == AKMA_OK)
+        st = akma_pins_load(&callers->nef, hn, err);
+    return st == AKMA_OK ? akma_pins_load(&callers->amf, hn, err) : st;
 }
 
 void akma_callers_free(akma_callers *callers)
 {
     akma_pins_free(&callers->ausf);
     akma_pins_free(&callers->nef);
+    akma_pins_free(&callers->amf);
 }
 
 akma_status akma_callers_screen(akma_callers *callers, akma_hn_call *call,
                                 const akma_hn_route *route)
 {
     const akma_stream *stream = call->request->stream;
+    if (route->access == AKMA_HN_FOR_AMFS &&
+        akma_config_find(call->hn->config, callers->amf.setting) != NULL &&
+        !akma_pins_hold(&callers->amf, stream))
+        return akma_hn_refuse(call, 403, "NF_NOT_AUTHORIZED",
+                              "show a certificate listed in core.amf_certs");
     if (route->access == AKMA_HN_FOR_AMFS)
         return akma_5gc_check_token(call, &akma_nf_ausf, true);
     if (stream->version == 0)

@@ -6,15 +6,12 @@
 #include "home-network/pins.h"
 
 typedef struct {
-    akma_pins ausf, nef;
+    akma_pins ausf, nef, amf;
 } akma_callers;
 
-#define AKMA_CALLERS_INITIALIZER                           \
-    {                                                      \
-        {"ausf_certs", .lock = PTHREAD_MUTEX_INITIALIZER}, \
-        {                                                  \
-            "nef_certs", .lock = PTHREAD_MUTEX_INITIALIZER \
-        }                                                  \
+#define AKMA_CALLERS_INITIALIZER                                                     \
+    {                                                                                \
+        AKMA_PINS("ausf_certs"), AKMA_PINS("nef_certs"), AKMA_PINS("core.amf_certs") \
     }
 
 /* On failure a list stays as it was. */

@@ -45,7 +45,7 @@ akma_status akma_eap_peer_answer(const akma_crypto *crypto, akma_eap_keys *keys,
 
     if (st == AKMA_OK)
         st = akma_eap_check_mac(crypto, packet, &keys->k_aut);
-    akma_eap_put(&attributes, AKMA_AT_RES, 8 * AKMA_RES_LEN, AKMA_ARRAY(vector->res));
+    akma_eap_put(&attributes, AKMA_AT_RES, 8 * vector->res.len, akma_res_bytes(&vector->res));
     if (st == AKMA_OK)
         st = akma_eap_write_with_mac(crypto, out, AKMA_EAP_RESPONSE, packet->id, &attributes,
                                      &keys->k_aut);

@@ -11,7 +11,7 @@ akma_status akma_eap_server_challenge(const akma_crypto *crypto, akma_eap_server
 {
     *server = (akma_eap_server){.id = id, .k_aut = keys->k_aut};
     memcpy(server->rand, vector->rand, sizeof server->rand);
-    memcpy(server->xres, vector->res, sizeof server->xres);
+    server->xres = vector->res;
     akma_eap_put(attributes, AKMA_AT_RAND, 0, AKMA_ARRAY(vector->rand));
     akma_eap_put(attributes, AKMA_AT_AUTN, 0, AKMA_ARRAY(vector->autn));
     akma_eap_put(attributes, AKMA_AT_KDF, AKMA_EAP_KDF, (akma_bytes){0});
@@ -33,7 +33,10 @@ static akma_status check_answer(const akma_crypto *crypto, const akma_eap_server
         return st;
     if (!akma_eap_find(packet->data, AKMA_AT_RES, &res))
         return AKMA_E_MALFORMED;
-    return res.head == 8 * AKMA_RES_LEN && akma_bytes_equal(res.body, AKMA_ARRAY(server->xres))
+    /* RFC 4187 10.8: its length is in bits, and zeros pad it to whole words. */
+    return res.head == 8 * server->xres.len && server->xres.len <= AKMA_RES_MAX &&
+                   akma_bytes_equal(res.body,
+                                    AKMA_BYTES(server->xres.bytes, (server->xres.len + 3u) & ~3u))
                ? AKMA_OK
                : AKMA_E_WRONG_KEY;
 }

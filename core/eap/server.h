@@ -10,7 +10,7 @@ typedef struct {
     uint8_t id;        /* of the request that awaits its response */
     uint8_t notifying; /* that request is a failure notification */
     uint8_t rand[AKMA_RAND_LEN];
-    uint8_t xres[AKMA_RES_LEN];
+    akma_res xres;
     akma_key k_aut;
 } akma_eap_server;
 

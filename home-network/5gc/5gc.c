@@ -68,7 +68,9 @@ static akma_status make_tls(akma_5gc *self, const akma_hn *hn, akma_error *err)
     const akma_config *root = hn->config;
     if (akma_config_bool(root, "core.cleartext", false, err))
         return err->status;
-    bool verifies = akma_config_bool(root, "core.client_certs", !self->checks_tokens, err);
+    bool verifies = akma_config_bool(
+        root, "core.client_certs",
+        !self->checks_tokens || akma_config_find(root, "core.amf_certs") != NULL, err);
     akma_tls_settings settings = {.libctx = hn->crypto->libctx,
                                   .server = true,
                                   .cert = akma_config_path(root, "core.cert", AKMA_REQUIRED, err),
@@ -173,8 +175,8 @@ static void read_settings(akma_5gc *self, const akma_hn *hn, akma_error *err)
     const akma_config *root = hn->config;
     akma_config_only(root, "core",
                      AKMA_NAMES(AKMA_CONSUMER_KEYS, "listen", "udm", "timeout_ms", "links", "gpsi",
-                                "attaches_per_second", "client_certs", "token_keys", "ausf_url",
-                                "ausf_id", "aanf_url", "aanf_id"),
+                                "attaches_per_second", "client_certs", "amf_certs", "token_keys",
+                                "ausf_url", "ausf_id", "aanf_url", "aanf_id"),
                      err);
     self->links = (akma_links_form)akma_config_choice(root, "core.links", AKMA_LINKS_AUTO,
                                                       AKMA_NAMES("auto", "object", "array"), err);
@@ -239,5 +241,6 @@ const akma_hn_module akma_5gc_module = {
     .write = akma_5gc_write_lab,
     .start = start,
     .stop = stop,
-    .forget = "DELETE FROM core_sessions WHERE supi IN (SELECT supi FROM leaving)",
+    .forget = "UPDATE core_sessions SET a_kid_tag = NULL, event_id = NULL, plmn = NULL, rid = NULL"
+              " WHERE a_kid_tag IS NOT NULL AND supi IN (SELECT supi FROM leaving)",
 };

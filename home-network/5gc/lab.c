@@ -38,7 +38,9 @@ akma_status akma_5gc_write_lab(akma_lab *lab, akma_error *err)
         return AKMA_OK;
     }
     akma_put_format(yaml, "\n  cert: core/cert.pem\n  key: core/key.pem\n"
-                          "  ca: ca.pem  # signs the certificates of the core's functions\n");
+                          "  ca: ca.pem  # signs the certificates of the core's functions\n"
+                          "  # That CA signs the services' too, so list each AMF and SCP.\n"
+                          "  amf_certs: [ausf/cert.pem]\n");
     return akma_lab_issue(lab, "core", listen != NULL ? address.host : NULL,
                           AKMA_LAB_SERVER | AKMA_LAB_CLIENT, err);
 }

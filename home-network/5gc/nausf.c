@@ -169,7 +169,7 @@ static akma_status open_path(exchange *ex)
     if (!akma_pending_open(call->hn->store, &ex->pending, akma_buf_text(&ex->id), AKMA_BY_AMF) ||
         !akma_bytes_equal(rest, akma_text(is_eap(ex) ? EAP_SESSION : CONFIRMATION)))
         return akma_ausf_refuse_stale(call);
-    ex->begun = ex->pending.auth.result.sqn;
+    ex->begun = ex->pending.auth.result.turn;
     return akma_session_get(call->hn->store, &ex->session, &ex->pending.auth.result.supi,
                             &call->err);
 }

@@ -8,7 +8,7 @@
 #include "support/log.h"
 
 /* For what an authentication can do without. */
-#define SIDE_CALL_MS 1000
+#define SIDE_CALL_MS 2000
 
 static void note_failure(const akma_hn_call *call, const char *why)
 {
@@ -28,7 +28,7 @@ static akma_status ask(akma_hn_call *call, const akma_answer **answer, akma_sbi_
     akma_put_bytes(&path, akma_text(rest));
     question.path = akma_buf_text(&path);
     question.realm = akma_text(call->hn->realm);
-    question.traits = AKMA_ASKER_INSISTS;
+    question.traits = AKMA_ASKER_INSISTS | (question.timeout_ms != 0 ? AKMA_ASKER_FORGIVES : 0);
     akma_status st = path.status;
     if (st == AKMA_OK)
         st = akma_ask(&call->questions, answer, akma_5gc_of(call->hn)->ausf.consumer, &question,
@@ -55,6 +55,8 @@ static akma_status limit_devices(akma_hn_call *call)
  * on the subscriber alone. */
 static akma_status refuse(akma_hn_call *call, const akma_error *why, const char *cause)
 {
+    if (cause != NULL && akma_rate_take(&akma_5gc_of(call->hn)->log_rate, akma_uptime_us()))
+        akma_log(AKMA_LOG_INFO, "%s", why->text);
     if (cause != NULL)
         return akma_hn_refuse(call, why->status == AKMA_E_NOT_FOUND ? 404 : 403, cause, "%s",
                               why->text);
@@ -94,7 +96,7 @@ akma_status akma_nudm_draw(akma_hn_call *call, akma_auth_result *result, const a
         akma_vector_read(call->hn->crypto, vector, result, &answer->response, name, resync != NULL,
                          &cause, &why) != AKMA_OK)
         return refuse(call, &why, cause);
-    return akma_udm_take_turn(call->hn->store, &result->sqn, &result->supi, &call->err);
+    return akma_udm_take_turn(call->hn->store, &result->turn, &result->supi, &call->err);
 }
 
 static bool has_succeeded(const akma_hn_call *call, const akma_answer *answer, const char *what)

@@ -8,8 +8,8 @@
 #define AKMA_EVENT_ID_SIZE 128
 
 /* Draws a vector for result->supi, or if that is empty for the body's supiOrSuci. Sets supi and
- * sqn, and rid if it is empty and the UDM knows it. resync may be NULL. Where the subscriber or the
- * UDM is at fault, it has refused the call. */
+ * turn, and rid if it is empty and the UDM knows it. resync may be NULL. Where the subscriber or
+ * the UDM is at fault, it has refused the call. */
 AKMA_MUST_CHECK akma_status akma_nudm_draw(akma_hn_call *call, akma_auth_result *result,
                                            const akma_resync *resync, akma_auth_vector *vector);
 

@@ -1,5 +1,6 @@
 #include "home-network/5gc/registration.h"
 
+#include <netdb.h>
 #include <poll.h>
 #include <stdio.h>
 #include <sys/eventfd.h>
@@ -60,25 +61,42 @@ akma_status akma_registration_name(akma_registration *self, const akma_hn *hn, c
     return st == AKMA_OK ? st : AKMA_FAIL_PLAIN(err, st);
 }
 
-/* free5GC reads only nfServices, and takes an fqdn for a URL: so one is given only if it must. */
-static json_t *profile_of(const akma_registration *self, const akma_plmn *plmn)
+/* Open5GS drops an end point that has no address, and free5GC knows only IPv4. */
+static akma_status find_address(char host[INET6_ADDRSTRLEN], const akma_registration *self,
+                                akma_error *err)
 {
-    const char *host = self->url.address.host;
-    bool is_name = !akma_host_is_numeric(host), is_v6 = strchr(host, ':') != NULL;
-    json_t *service = json_pack("{ss ss s[{ss ss}] ss ss s[{ss* si}]}", "serviceInstanceId",
-                                self->id, "serviceName", self->kind->service, "versions",
-                                "apiVersionInUri", "v1", "apiFullVersion", "1.0.0", "scheme",
-                                self->url.tls ? "https" : "http", "nfServiceStatus", "REGISTERED",
-                                "ipEndPoints", is_v6 ? "ipv6Address" : "ipv4Address",
-                                is_name ? NULL : host, "port", (int)self->url.address.port);
+    akma_resolved found;
+    size_t at = 0;
 
-    return json_pack("{ss ss ss s[{ss ss}] so s[o]}", "nfInstanceId", self->id, "nfType",
+    akma_resolve(&found, &self->url.address, true);
+    while (at + 1 < found.count && found.at[at].ss_family != AF_INET)
+        at++;
+    if (found.count == 0 || getnameinfo((struct sockaddr *)&found.at[at], sizeof found.at[at], host,
+                                        INET6_ADDRSTRLEN, NULL, 0, NI_NUMERICHOST) != 0)
+        return AKMA_FAIL(err, AKMA_E_CONFIG, "cannot register the %s: %s has no address",
+                         self->kind->name, self->url.address.host);
+    return AKMA_OK;
+}
+
+/* free5GC reads only nfServices, and takes an fqdn for a URL. So one is given only where a
+ * certificate needs it. */
+static json_t *profile_of(const akma_registration *self, const char *host, const akma_plmn *plmn)
+{
+    const char *name = self->url.tls && !akma_host_is_numeric(self->url.address.host)
+                           ? self->url.address.host
+                           : NULL;
+    bool is_v6 = strchr(host, ':') != NULL;
+    json_t *service =
+        json_pack("{ss ss s[{ss ss}] ss ss ss* s[{ss si}]}", "serviceInstanceId", self->id,
+                  "serviceName", self->kind->service, "versions", "apiVersionInUri", "v1",
+                  "apiFullVersion", "1.0.0", "scheme", self->url.tls ? "https" : "http",
+                  "nfServiceStatus", "REGISTERED", "fqdn", name, "ipEndPoints",
+                  is_v6 ? "ipv6Address" : "ipv4Address", host, "port", (int)self->url.address.port);
+
+    return json_pack("{ss ss ss s[{ss ss}] s[s] s[o]}", "nfInstanceId", self->id, "nfType",
                      self->kind->type, "nfStatus", "REGISTERED", "plmnList", "mcc", plmn->mcc,
-                     "mnc", plmn->mnc,
-                     is_name ? "fqdn"
-                     : is_v6 ? "ipv6Addresses"
-                             : "ipv4Addresses",
-                     json_pack(is_name ? "s" : "[s]", host), "nfServices", service);
+                     "mnc", plmn->mnc, is_v6 ? "ipv6Addresses" : "ipv4Addresses", host,
+                     "nfServices", service);
 }
 
 typedef struct {
@@ -171,8 +189,12 @@ static void *run(void *arg)
 
 akma_status akma_registration_start(akma_registration *self, const akma_plmn *plmn, akma_error *err)
 {
-    json_t *profile = profile_of(self, plmn);
+    char host[INET6_ADDRSTRLEN];
 
+    if (find_address(host, self, err) != AKMA_OK)
+        return err->status;
+
+    json_t *profile = profile_of(self, host, plmn);
     akma_put_json(&self->profile, profile);
     akma_json_free(profile);
     self->end_fd = self->profile.status == AKMA_OK ? eventfd(0, EFD_CLOEXEC) : -1;

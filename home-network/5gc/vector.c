@@ -24,7 +24,8 @@ static akma_status read_refusal(const akma_response *response, const json_t *pro
     if (status == 404 && (causeless || (given != NULL && strcmp(given, "USER_NOT_FOUND") == 0))) {
         *cause = "USER_NOT_FOUND";
         return AKMA_FAIL(err, AKMA_E_NOT_FOUND,
-                         "the core has no such subscriber, or cannot open the SUCI");
+                         "the core has no such subscriber, or cannot open the SUCI%s",
+                         causeless ? ", or has lost its database" : "");
     }
     if (status == 401 && causeless && resync)
         *cause = VERDICTS[0];
@@ -88,8 +89,12 @@ static akma_status read_keys(akma_auth_vector *vector, const json_t *reply, akma
         return READ("xresStar", vector->keys.res_star) && READ("kausf", vector->keys.k_ausf.bytes)
                    ? AKMA_OK
                    : unusable(err, "xresStar or kausf is missing or has the wrong length");
-    if (!READ("xres", vector->aka.res))
-        return unusable(err, "xres is not 16 hex digits");
+
+    size_t res_len = json_string_length(json_object_get(av, "xres")) / 2;
+    vector->aka.res = (akma_res){.len = (uint8_t)res_len};
+    if (res_len < AKMA_RES_MIN || res_len > AKMA_RES_MAX ||
+        !akma_json_hex(av, "xres", vector->aka.res.bytes, res_len))
+        return unusable(err, "xres is not 4 to 16 octets in hex");
     return akma_json_hex(av, "ckPrime", vector->primes.bytes, 16) &&
                    akma_json_hex(av, "ikPrime", vector->primes.bytes + 16, 16)
                ? AKMA_OK

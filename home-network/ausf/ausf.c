@@ -22,6 +22,7 @@ typedef struct {
     const char *rid;
     akma_a_tid_form form;
     int64_t answer_seconds;
+    uint8_t ind;
     akma_metric *started;
     akma_metric *succeeded;
 } ausf;
@@ -106,7 +107,8 @@ akma_status akma_ausf_challenge(akma_hn_call *call, akma_auth_result *result, bo
     const akma_hn *hn = call->hn;
     akma_status st = AKMA_E_NOT_FOUND;
     if (result->origin == AKMA_BY_LAB)
-        st = akma_udm_challenge(hn, &vector->aka, &result->sqn, &result->supi, resync, &call->err);
+        st = akma_udm_challenge(hn, &vector->aka, &result->turn, &result->supi, ausf_of(call)->ind,
+                                resync, &call->err);
     if (st == AKMA_E_NOT_FOUND && (has_core(hn) || result->origin == AKMA_BY_AMF)) {
         result->origin = result->origin == AKMA_BY_LAB ? AKMA_BY_CORE : result->origin;
         call->err = (akma_error){0};
@@ -160,7 +162,7 @@ akma_status akma_anchor_derive(akma_anchor *made, akma_hn_call *call,
 akma_status akma_anchor_store(akma_store *held, void *anchor, akma_error *err)
 {
     const akma_anchor *made = anchor;
-    akma_status st = akma_udm_confirm(held, &made->result->supi, made->result->sqn, err);
+    akma_status st = akma_udm_confirm(held, &made->result->supi, made->result->turn, err);
     if (st == AKMA_OK)
         st = akma_context_put(held, made->a_kid, &made->context, err);
     for (size_t i = 0; st == AKMA_OK && akma_hn_modules[i] != NULL; i++) {
@@ -309,10 +311,12 @@ static akma_status start(const akma_hn *hn, akma_server *server, void **state, a
     if (self == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     akma_config_only(hn->config, "ausf",
-                     AKMA_NAMES("suci_keys", "routing_indicator", "a_kid", "answer_seconds"), err);
+                     AKMA_NAMES("suci_keys", "routing_indicator", "a_kid", "answer_seconds", "ind"),
+                     err);
     read_a_kid_form(self, hn, err);
     self->answer_seconds =
         (int64_t)akma_config_uint(hn->config, "ausf.answer_seconds", 30, 1, 3600, err);
+    self->ind = (uint8_t)akma_config_uint(hn->config, "ausf.ind", 0, 0, 31, err);
     akma_suci_keys_load(&self->suci_keys, hn->crypto,
                         akma_config_find(hn->config, "ausf.suci_keys"), err);
 

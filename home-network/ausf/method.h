@@ -32,13 +32,13 @@ typedef struct {
     char rid[AKMA_RID_SIZE];
     akma_key k_ausf;
     /* Of the challenge that was answered; each succeeds once, and never after a later one. A
-     * method with no sequence numbers gives 0, and must refuse a replay by itself. */
-    uint64_t sqn;
+     * method with no challenges of the UDM's gives 0, and must refuse a replay by itself. */
+    uint64_t turn;
 } akma_auth_result;
 
 /* One authentication, as a step sees it. The AUSF wipes it. */
 typedef struct {
-    akma_auth_result result; /* kept between steps; a method sets k_ausf and sqn */
+    akma_auth_result result; /* kept between steps; a method sets k_ausf and turn */
     akma_buf state;          /* the method's own, kept between steps */
     bool succeeded;          /* set it once the device has proved its SIM */
     bool failed;             /* or this, to end with a message of the method's own */
@@ -62,7 +62,7 @@ typedef struct {
 AKMA_MUST_CHECK akma_status akma_ausf_identify(akma_hn_call *call, akma_auth_result *result);
 
 /* Draws a vector for result's subscriber, from our store or else from the core, and sets
- * result->sqn. resync may be NULL. */
+ * result->turn. resync may be NULL. */
 AKMA_MUST_CHECK akma_status akma_ausf_challenge(akma_hn_call *call, akma_auth_result *result,
                                                 bool for_eap, const akma_resync *resync,
                                                 akma_auth_vector *vector);

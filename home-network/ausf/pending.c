@@ -3,7 +3,7 @@
 #include <openssl/crypto.h>
 
 /* Another layout needs another label: instances of two versions may share a store. */
-#define LABEL "ausf.pending.1"
+#define LABEL "ausf.pending.2"
 
 /* Sealed along, so that a device cannot take its own to the port for AMFs. */
 static const char *const ORIGINS[] = {
@@ -21,7 +21,7 @@ akma_status akma_pending_seal(const akma_store *store, akma_buf *text, const akm
     for (size_t i = 0; i < AKMA_COUNT(names); i++)
         akma_put_vec16(&plain, akma_text(names[i]));
     akma_put_uint(&plain, 8, (uint64_t)pending->expiry);
-    akma_put_uint(&plain, 8, result->sqn);
+    akma_put_uint(&plain, 8, result->turn);
     akma_put_bytes(&plain, akma_key_bytes(&result->k_ausf));
     akma_put_bytes(&plain, akma_buf_bytes(state));
 
@@ -56,7 +56,7 @@ static bool parse(akma_pending *pending, akma_bytes plain)
         !read_text(&in, result->plmn.mcc, sizeof result->plmn.mcc) ||
         !read_text(&in, result->plmn.mnc, sizeof result->plmn.mnc) ||
         !read_text(&in, result->rid, sizeof result->rid) || !akma_read_u64(&in, &expiry) ||
-        !akma_read_u64(&in, &result->sqn) ||
+        !akma_read_u64(&in, &result->turn) ||
         !akma_read_copy(&in, &result->k_ausf, sizeof result->k_ausf))
         return false;
     pending->expiry = (int64_t)expiry;

@@ -108,6 +108,16 @@ akma_status akma_lab_write_af(const akma_lab *lab, const akma_lab_af *af, akma_e
     return st == AKMA_OK ? write_cnf_and_ca(lab, folder, "af", err) : st;
 }
 
+static void put_key(akma_buf *yaml, void (*put)(akma_buf *, const akma_sim_keys *),
+                    const akma_sim_keys *keys)
+{
+    akma_buf key = {0};
+    put(&key, keys);
+    akma_put_hex(yaml, akma_buf_bytes(&key));
+    yaml->status = key.status != AKMA_OK ? key.status : yaml->status;
+    akma_buf_free(&key);
+}
+
 static akma_status write_sim(const akma_lab *lab, const char *folder, const akma_record *record,
                              akma_error *err)
 {
@@ -115,11 +125,17 @@ static akma_status write_sim(const akma_lab *lab, const char *folder, const akma
     akma_buf yaml = {0};
     put_setting(&yaml, "supi", who->supi.text);
     akma_put_format(&yaml, "mcc: '%s'\nmnc: '%s'\nkey: '", record->plmn.mcc, record->plmn.mnc);
-    akma_put_hex(&yaml, AKMA_ARRAY(who->keys.k));
+    put_key(&yaml, akma_put_sim_k, &who->keys);
     akma_put_format(&yaml, "'\nop: '");
-    akma_put_hex(&yaml, AKMA_ARRAY(who->keys.opc));
+    put_key(&yaml, akma_put_sim_opc, &who->keys);
+    if (who->keys.tuak_iterations != 0)
+        akma_put_format(&yaml, "'\nopType: 'TOPC'\niterations: %d\n", who->keys.tuak_iterations);
+    else
+        akma_put_format(&yaml, "'\nopType: 'OPC'\n");
+    if (who->keys.res_len != 0)
+        akma_put_format(&yaml, "resLength: %d\n", who->keys.res_len);
     akma_put_format(&yaml,
-                    "'\nopType: 'OPC'\namf: '%04x'\nroutingIndicator: '0'\nprotectionScheme: 1\n"
+                    "amf: '%04x'\nroutingIndicator: '0'\nprotectionScheme: 1\n"
                     "homeNetworkPublicKeyId: 1\nhomeNetworkPublicKey: '%s'\n",
                     who->amf, lab->suci_public_key);
     akma_status st = akma_lab_write(lab, &yaml, AKMA_FILE_SECRET, err, "%s/sim.yaml", folder);

@@ -127,7 +127,7 @@ static akma_status invent_subscriber(builder *self, akma_error *err)
              plmn->mnc[2] != '\0' ? 9 : 10, 1);
     /* 555-01xx is set aside for fiction. */
     snprintf(who->gpsi, sizeof who->gpsi, "msisdn-12025550101");
-    akma_status st = akma_random(self->lab.crypto, &who->keys, sizeof who->keys);
+    akma_status st = akma_random(self->lab.crypto, &who->keys, akma_sim_keys_bytes(&who->keys).len);
     if (st == AKMA_OK)
         st = take_subscriber(&record, self, err);
     OPENSSL_cleanse(&record, sizeof record);

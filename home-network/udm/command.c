@@ -62,7 +62,7 @@ const akma_command akma_udm_commands[] = {
     {"subscribers", "list | import FILE | remove SUPI",
      "List, add, update or remove subscribers, even while the server runs\n"
      "FILE is a UERANSIM YAML file, or a table with the columns imsi or supi; k, ki or key;\n"
-     "opc or op; and optionally amf, sqn and msisdn.",
+     "opc or op (topc or top for TUAK); and optionally amf, sqn and msisdn.",
      OPTIONS, 1, 2, run_subscribers},
     {0},
 };

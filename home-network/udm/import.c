@@ -32,12 +32,14 @@ static const char DROP_REPEATED[] =
 static const char MERGE[] =
     "CREATE TEMP TABLE leaving AS SELECT incoming.supi FROM incoming CROSS JOIN subscribers"
     " WHERE subscribers.supi = incoming.supi AND subscribers.keys_tag <> incoming.keys_tag;"
-    "INSERT INTO subscribers AS s SELECT supi, sim_keys, keys_tag, amf, gpsi, sqn, 0"
+    "INSERT INTO subscribers AS s (supi, sim_keys, keys_tag, amf, gpsi, sqn, answered)"
+    " SELECT supi, sim_keys, keys_tag, amf, gpsi, sqn, 0"
     " FROM incoming WHERE TRUE ORDER BY supi"
     " ON CONFLICT (supi) DO UPDATE SET sim_keys = excluded.sim_keys, keys_tag = excluded.keys_tag,"
     " amf = COALESCE(excluded.amf, s.amf), gpsi = COALESCE(excluded.gpsi, s.gpsi),"
     " sqn = CASE WHEN s.sqn > excluded.sqn THEN s.sqn ELSE excluded.sqn END,"
-    " answered = CASE WHEN s.keys_tag = excluded.keys_tag THEN s.answered ELSE s.sqn END";
+    " answered = CASE WHEN s.keys_tag = excluded.keys_tag THEN s.answered"
+    " ELSE COALESCE(s.turn, s.sqn) END";
 
 typedef struct {
     const akma_hn *hn;
@@ -68,7 +70,7 @@ static akma_status stage(const akma_record *record, void *arg, akma_error *err)
     importer *job = arg;
     const akma_subscriber *who = &record->subscriber;
     akma_bytes supi = akma_text(who->supi.text);
-    akma_bytes keys = AKMA_BYTES(&who->keys, sizeof who->keys);
+    akma_bytes keys = akma_sim_keys_bytes(&who->keys);
     akma_value keys_tag = {0};
     akma_value row_tag = {0};
     akma_status st = tag_of(job, &keys_tag, AKMA_PARTS(keys, supi));

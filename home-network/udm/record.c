@@ -23,12 +23,26 @@ akma_field akma_field_named(akma_bytes name)
         const char *name;
         akma_field field;
     } KNOWN[] = {
-        {"supi", AKMA_FIELD_SUPI},      {"imsi", AKMA_FIELD_IMSI}, {"k", AKMA_FIELD_K},
-        {"ki", AKMA_FIELD_K},           {"key", AKMA_FIELD_K},     {"opc", AKMA_FIELD_OPC},
-        {"op", AKMA_FIELD_OP},          {"amf", AKMA_FIELD_AMF},   {"sqn", AKMA_FIELD_SQN},
-        {"optype", AKMA_FIELD_OP_TYPE}, {"mnc", AKMA_FIELD_MNC},   {"msisdn", AKMA_FIELD_MSISDN},
+        {"supi", AKMA_FIELD_SUPI},
+        {"imsi", AKMA_FIELD_IMSI},
+        {"k", AKMA_FIELD_K},
+        {"ki", AKMA_FIELD_K},
+        {"key", AKMA_FIELD_K},
+        {"opc", AKMA_FIELD_OPC},
+        {"op", AKMA_FIELD_OP},
+        {"amf", AKMA_FIELD_AMF},
+        {"sqn", AKMA_FIELD_SQN},
+        {"optype", AKMA_FIELD_OP_TYPE},
+        {"mnc", AKMA_FIELD_MNC},
+        {"msisdn", AKMA_FIELD_MSISDN},
+        {"topc", AKMA_FIELD_TOPC},
+        {"top", AKMA_FIELD_TOP},
+        {"algorithm", AKMA_FIELD_ALGORITHM},
+        {"iterations", AKMA_FIELD_ITERATIONS},
+        {"reslength", AKMA_FIELD_RES_LENGTH},
+        {"reslen", AKMA_FIELD_RES_LENGTH},
     };
-    char letters[8] = "";
+    char letters[12] = "";
     size_t len = 0;
     /* "Ki (hex)" and "OP_Type" count. */
     for (size_t i = 0; i < name.len && !(len > 0 && strchr("([", name.data[i])); i++) {
@@ -182,14 +196,16 @@ static akma_status read_identity(akma_record *record, akma_bytes first, const ak
                            AKMA_BYTES(imsi, fields[AKMA_FIELD_MNC].len == 3 ? 6 : 5));
 }
 
-static akma_status read_key(uint8_t out[AKMA_SIM_KEY_LEN], akma_bytes text, const char *name,
-                            akma_error *err)
+/* A key of *len octets, or with `either` of twice as many, which it then sets. */
+static akma_status read_key(uint8_t *out, size_t *len, bool either, akma_bytes text,
+                            const char *name, akma_error *err)
 {
     word value = {0};
     bool fits = read_word(&value, text, ":-");
     drop_prefix(&value, "0x");
-    size_t len = value.len;
-    bool ok = fits && akma_hex_decode(out, AKMA_SIM_KEY_LEN, AKMA_BYTES(value.text, len));
+    size_t digits = value.len;
+    *len *= either && digits == 4 * *len ? 2 : 1;
+    bool ok = fits && akma_hex_decode(out, *len, AKMA_BYTES(value.text, digits));
     OPENSSL_cleanse(&value, sizeof value);
     if (ok)
         return AKMA_OK;
@@ -198,35 +214,94 @@ static akma_status read_key(uint8_t out[AKMA_SIM_KEY_LEN], akma_bytes text, cons
     if (is_scientific(text))
         return REFUSE(err, "a spreadsheet has rounded the key %s to scientific notation; " AS_TEXT,
                       name);
-    if (len != 2 * AKMA_SIM_KEY_LEN)
-        return REFUSE(err, "the key %s is too %s: it has %zu characters, and needs 32 hex digits",
-                      name, len < 2 * AKMA_SIM_KEY_LEN ? "short" : "long", len);
+    if (digits != 2 * *len)
+        return REFUSE(
+            err, "the key %s is too %s: it has %zu characters, and needs %zu%s hex digits", name,
+            digits < 2 * *len ? "short" : "long", digits, 2 * *len, either ? " or 64" : "");
     return REFUSE(err, "the key %s has a character that is no hex digit", name);
 }
 
-static akma_status read_opc(akma_sim_keys *keys, const akma_bytes *fields,
-                            const akma_crypto *crypto, akma_error *err)
+static bool read_count(uint64_t *count, akma_bytes text)
 {
-    word type;
-    size_t kind = 0;
-    if (!read_word(&type, fields[AKMA_FIELD_OP_TYPE], "") ||
-        !akma_names_find(AKMA_NAMES("", "OP", "OPC"), type.text, &kind))
-        return REFUSE(err, "opType must be OP or OPC");
-    akma_bytes opc = fields[AKMA_FIELD_OPC];
-    akma_bytes op = fields[AKMA_FIELD_OP];
-    if (op.len == 0 && opc.len > 0 && kind == 1)
-        return REFUSE(err, "opType is OP, but the value stands under opc");
-    if (op.len == 0)
-        return read_key(keys->opc, opc, "OPc (or OP)", err);
+    word value;
+    if (!read_word(&value, text, ""))
+        return false;
+    drop_zero_fraction(&value);
+    return value.len == 0 || akma_decimal_decode(count, akma_text(value.text), UINT8_MAX);
+}
 
-    uint8_t stated[AKMA_SIM_KEY_LEN];
-    akma_status st = read_key(keys->opc, op, "OP", err);
-    if (st == AKMA_OK && kind != 2)
-        st = akma_milenage_opc(crypto, keys->opc, keys->k, keys->opc);
-    if (st == AKMA_OK && opc.len > 0 && (st = read_key(stated, opc, "OPc", err)) == AKMA_OK &&
-        !akma_bytes_equal(AKMA_ARRAY(stated), AKMA_ARRAY(keys->opc)))
-        st = REFUSE(err, "OPc does not follow from K and OP; keep the one that is right");
-    OPENSSL_cleanse(stated, sizeof stated);
+/* The operator's key, as given and as derived from K: in which fields, and under which names. */
+typedef struct {
+    akma_field given, derived;
+    bool given_is_derived;
+    size_t len;
+    const char *given_name, *derived_name, *either_name;
+} operator_key;
+
+static akma_status read_algorithm(akma_sim_keys *keys, operator_key *op, akma_field *last,
+                                  const akma_bytes *fields, akma_error *err)
+{
+    word value;
+    size_t type = 0;
+    uint64_t iterations = 1, res_len = AKMA_RES_LEN;
+    bool in_own_fields = fields[AKMA_FIELD_TOP].len + fields[AKMA_FIELD_TOPC].len > 0;
+    *last = fields[AKMA_FIELD_OP].len > 0 ? AKMA_FIELD_OP : AKMA_FIELD_OPC;
+    if (!read_word(&value, fields[AKMA_FIELD_OP_TYPE], "") ||
+        !akma_names_find(AKMA_NAMES("", "OP", "OPC", "TOP", "TOPC"), value.text, &type))
+        return REFUSE(err, "opType must be OP or OPC, or for TUAK TOP or TOPC");
+    if (in_own_fields && fields[*last].len > 0)
+        return REFUSE(err, "there are keys for both Milenage and TUAK; keep the SIM's");
+
+    bool is_tuak = in_own_fields || type >= 3 ||
+                   (read_word(&value, fields[AKMA_FIELD_ALGORITHM], "") &&
+                    strcasecmp(value.text, "tuak") == 0);
+    *op = is_tuak ? (operator_key){.len = AKMA_TUAK_KEY_LEN, "TOP", "TOPc", "TOPc (or TOP)"}
+                  : (operator_key){.len = AKMA_SIM_KEY_LEN, "OP", "OPc", "OPc (or OP)"};
+    op->given = in_own_fields ? AKMA_FIELD_TOP : AKMA_FIELD_OP;
+    op->derived = in_own_fields ? AKMA_FIELD_TOPC : AKMA_FIELD_OPC;
+    op->given_is_derived = type == 2 || type == 4;
+    if (fields[op->given].len == 0 && fields[op->derived].len > 0 && type % 2 == 1)
+        return REFUSE(err, "opType is OP, but the value stands under opc");
+    if (is_tuak && (!read_count(&iterations, fields[ *last = AKMA_FIELD_ITERATIONS]) ||
+                    iterations == 0 || iterations > AKMA_TUAK_MAX_ITERATIONS))
+        return REFUSE(err, "iterations must be 1 to %d, or empty", AKMA_TUAK_MAX_ITERATIONS);
+    keys->tuak_iterations = is_tuak ? (uint8_t)iterations : 0;
+    if (!read_count(&res_len, fields[ *last = AKMA_FIELD_RES_LENGTH]) ||
+        !akma_sim_keys_set_res_len(keys, res_len))
+        return REFUSE(err, "the RES length must be " AKMA_RES_LENGTHS);
+    return AKMA_OK;
+}
+
+static akma_status read_keys(akma_sim_keys *keys, akma_field *last, const akma_bytes *fields,
+                             const akma_crypto *crypto, akma_error *err)
+{
+    uint8_t k[AKMA_TUAK_KEY_LEN], opc[AKMA_TUAK_KEY_LEN];
+    size_t k_len = AKMA_SIM_KEY_LEN;
+    operator_key op;
+    akma_status st = read_algorithm(keys, &op, last, fields, err);
+    if (st != AKMA_OK)
+        return st;
+
+    bool is_given = fields[op.given].len > 0;
+    st = read_key(k, &k_len, keys->tuak_iterations != 0, fields[ *last = AKMA_FIELD_K], "K", err);
+    if (st == AKMA_OK)
+        st = read_key(opc, &op.len, false, fields[ *last = is_given ? op.given : op.derived],
+                      is_given ? op.given_name : op.either_name, err);
+    if (st == AKMA_OK)
+        akma_sim_keys_set(keys, AKMA_BYTES(k, k_len), AKMA_BYTES(opc, op.len));
+    if (st == AKMA_OK && is_given && !op.given_is_derived)
+        st = akma_aka_opc(crypto, keys);
+    if (st == AKMA_OK && is_given && fields[op.derived].len > 0 &&
+        (st = read_key(opc, &op.len, false, fields[op.derived], op.derived_name, err)) == AKMA_OK) {
+        akma_sim_keys stated = *keys;
+        akma_sim_keys_set(&stated, AKMA_BYTES(k, k_len), AKMA_BYTES(opc, op.len));
+        if (!akma_bytes_equal(akma_sim_keys_bytes(&stated), akma_sim_keys_bytes(keys)))
+            st = REFUSE(err, "%s does not follow from K and %s; keep the one that is right",
+                        op.derived_name, op.given_name);
+        OPENSSL_cleanse(&stated, sizeof stated);
+    }
+    OPENSSL_cleanse(k, sizeof k);
+    OPENSSL_cleanse(opc, sizeof opc);
     return st;
 }
 
@@ -305,11 +380,7 @@ static akma_status read_record(akma_record *record, akma_field *last, const akma
     *last = fields[AKMA_FIELD_SUPI].len > 0 ? AKMA_FIELD_SUPI : AKMA_FIELD_IMSI;
     akma_status st = read_identity(record, fields[*last], fields, &sink->plmn, err);
     if (st == AKMA_OK)
-        st = read_key(who->keys.k, fields[ *last = AKMA_FIELD_K], "K", err);
-    if (st == AKMA_OK) {
-        *last = fields[AKMA_FIELD_OP].len > 0 ? AKMA_FIELD_OP : AKMA_FIELD_OPC;
-        st = read_opc(&who->keys, fields, sink->crypto, err);
-    }
+        st = read_keys(&who->keys, last, fields, sink->crypto, err);
     if (st == AKMA_OK)
         st = read_amf(record, fields[ *last = AKMA_FIELD_AMF], err);
     if (st == AKMA_OK)

@@ -112,7 +112,8 @@ static akma_status read_header(table *self, akma_error *err)
         return AKMA_E_NOT_FOUND;
     if (!has(self, AKMA_FIELD_K))
         return refuse(self, err, "the header has no column k, ki or key");
-    if (!has(self, AKMA_FIELD_OPC) && !has(self, AKMA_FIELD_OP))
+    if (!has(self, AKMA_FIELD_OPC) && !has(self, AKMA_FIELD_OP) && !has(self, AKMA_FIELD_TOPC) &&
+        !has(self, AKMA_FIELD_TOP))
         return refuse(self, err, "the header has no column opc or op");
     if (repeated > 0)
         return AKMA_FAIL(err, AKMA_E_MALFORMED,

@@ -6,14 +6,36 @@
 #include "home-network/udm/import.h"
 
 /* A removed subscriber keeps a row with no keys, so that importing them again cannot use a sequence
- * number twice. A core's subscriber has such a row too. sqn is the last one used, and answered the
- * last that led to an authentication. keys_tag is a keyed hash that tells whether an import changes
- * the keys. */
+ * number twice. A core's subscriber has such a row too.
+ *
+ * sqn and last_rand are those of the last challenge. turn counts challenges and, unlike sqn, never
+ * goes down; where it is NULL, sqn stands for it. answered is the last turn that led to an
+ * authentication. keys_tag is a keyed hash that tells whether an import changes the keys. */
 static const akma_schema SCHEMA = {
     "subscribers",
     AKMA_NAMES("CREATE TABLE subscribers (supi TEXT PRIMARY KEY, sim_keys BYTEA, keys_tag BIGINT,"
-               " amf BIGINT, gpsi TEXT, sqn BIGINT NOT NULL, answered BIGINT NOT NULL)"),
+               " amf BIGINT, gpsi TEXT, sqn BIGINT NOT NULL, answered BIGINT NOT NULL)",
+               "ALTER TABLE subscribers ADD COLUMN turn BIGINT;"
+               "ALTER TABLE subscribers ADD COLUMN last_rand BYTEA"),
 };
+
+#define IND_SPAN 32 /* five bits of index (TS 33.102 C.3.2) */
+/* The jump that a card accepts at most, as TS 33.102 C.3.1 advises it. */
+#define USUAL_DELTA ((uint64_t)IND_SPAN << 28)
+
+static akma_status unseal_keys(akma_store *store, akma_subscriber *out, akma_bytes sealed,
+                               akma_error *err)
+{
+    akma_buf plain = {0};
+    akma_status st = akma_store_unseal(store, &plain, AKMA_SIM_KEYS_LABEL,
+                                       akma_text(out->supi.text), sealed, err);
+    if (st == AKMA_OK && plain.len <= sizeof out->keys)
+        memcpy(&out->keys, plain.data, plain.len);
+    if (st == AKMA_OK && akma_sim_keys_bytes(&out->keys).len != plain.len)
+        st = AKMA_FAIL(err, AKMA_E_STORE, "a subscriber's keys are of an unknown kind");
+    akma_buf_free(&plain);
+    return st;
+}
 
 akma_status akma_udm_find(akma_store *store, akma_subscriber *out, const akma_supi *supi,
                           akma_error *err)
@@ -26,8 +48,7 @@ akma_status akma_udm_find(akma_store *store, akma_subscriber *out, const akma_su
                                              akma_sql_text(supi->text)),
                                     &row, err);
     if (st == AKMA_OK)
-        st = akma_store_unseal_into(store, &out->keys, sizeof out->keys, AKMA_SIM_KEYS_LABEL,
-                                    akma_text(supi->text), row.at[0].bytes, err);
+        st = unseal_keys(store, out, row.at[0].bytes, err);
     if (st == AKMA_OK) {
         out->amf = row.at[1].type == AKMA_SQL_INT ? (uint16_t)row.at[1].number : AKMA_DEFAULT_AMF;
         out->sqn = (uint64_t)row.at[2].number;
@@ -37,32 +58,52 @@ akma_status akma_udm_find(akma_store *store, akma_subscriber *out, const akma_su
     return st;
 }
 
-/* One statement, so two instances never get the same number. It steps SEQ and leaves the five bits
- * of IND zero (TS 33.102 C.3.2). */
-static akma_status take_sqn(akma_store *store, uint64_t *sqn, const akma_supi *supi, uint64_t above,
+typedef struct {
+    uint8_t ind;
+    uint64_t sqn, turn;
+} numbers;
+
+/* One statement, so two instances never get the same number. It steps SEQ from our own number, or
+ * from the SIM's if that is higher.
+ *
+ * It also starts from the SIM's where ours is too far ahead for the SIM: by the usual measure, or
+ * as the SIM has shown by refusing our very last challenge. Any other AUTS may be a replay, and
+ * moves nothing back. Past the last SEQ it starts again, so that the SIM can tell its own. */
+static akma_status take_sqn(akma_store *store, numbers *taken, const akma_supi *supi,
+                            const uint8_t *rand, const akma_resync *resync, uint64_t sqn_ms,
                             akma_error *err)
 {
     akma_row row = {0};
     akma_status st = akma_store_get(
         store,
-        AKMA_SQL(
-            "UPDATE subscribers SET sqn = (CASE WHEN sqn > $2 THEN sqn ELSE $2 END / 32 + 1) * 32"
-            " WHERE supi = $1 AND sim_keys IS NOT NULL RETURNING sqn",
-            akma_sql_text(supi->text), akma_sql_int((int64_t)above)),
+        AKMA_SQL("UPDATE subscribers SET turn = COALESCE(turn, sqn) + 1, last_rand = $2,"
+                 " sqn = (CASE WHEN sqn <= $3 OR sqn > $4 OR last_rand = $5 THEN $3 ELSE sqn END"
+                 " / 32 + 1) % 8796093022208 * 32 + $6"
+                 " WHERE supi = $1 AND sim_keys IS NOT NULL RETURNING sqn, turn",
+                 akma_sql_text(supi->text), akma_sql_bytes(AKMA_BYTES(rand, AKMA_RAND_LEN)),
+                 akma_sql_int((int64_t)sqn_ms),
+                 akma_sql_int(
+                     (int64_t)(resync != NULL ? sqn_ms + USUAL_DELTA - IND_SPAN : AKMA_SQN_MAX)),
+                 akma_sql_bytes(resync != NULL ? AKMA_ARRAY(resync->rand) : akma_text("none")),
+                 akma_sql_int(taken->ind)),
         &row, err);
-    *sqn = (uint64_t)row.at[0].number;
+    taken->sqn = (uint64_t)row.at[0].number;
+    taken->turn = (uint64_t)row.at[1].number;
     akma_row_free(&row);
-    if (st == AKMA_OK && *sqn > AKMA_SQN_MAX)
+    if (st == AKMA_OK && resync != NULL && taken->sqn <= sqn_ms)
         return AKMA_FAIL(
             err, AKMA_E_SYNC,
             "a subscriber has used up its sequence numbers; issue a SIM with a new SUPI");
     return st;
 }
 
-akma_status akma_udm_challenge(const akma_hn *hn, akma_aka_vector *vector, uint64_t *sqn,
-                               const akma_supi *supi, const akma_resync *resync, akma_error *err)
+akma_status akma_udm_challenge(const akma_hn *hn, akma_aka_vector *vector, uint64_t *turn,
+                               const akma_supi *supi, uint8_t ind, const akma_resync *resync,
+                               akma_error *err)
 {
     akma_subscriber subscriber;
+    numbers taken = {.ind = ind};
+    uint8_t rand[AKMA_RAND_LEN];
     uint64_t sqn_ms = 0;
     akma_status st = akma_udm_find(hn->store, &subscriber, supi, err);
     if (st == AKMA_OK && resync != NULL &&
@@ -70,32 +111,37 @@ akma_status akma_udm_challenge(const akma_hn *hn, akma_aka_vector *vector, uint6
             AKMA_OK)
         st = AKMA_FAIL(err, AKMA_E_WRONG_KEY, "the AUTS does not verify");
     if (st == AKMA_OK)
-        st = take_sqn(hn->store, sqn, supi, sqn_ms, err);
+        st = akma_random(hn->crypto, rand, sizeof rand);
+    if (st == AKMA_OK)
+        st = take_sqn(hn->store, &taken, supi, rand, resync, sqn_ms, err);
+    *turn = taken.turn;
     /* Read again, or keys that were replaced meanwhile would get a challenge that still counts. */
     if (st == AKMA_OK)
         st = akma_udm_find(hn->store, &subscriber, supi, err);
     if (st == AKMA_OK)
-        st = akma_aka_challenge(hn->crypto, vector, &subscriber.keys, *sqn, subscriber.amf, NULL);
+        st = akma_aka_challenge(hn->crypto, vector, &subscriber.keys, taken.sqn, subscriber.amf,
+                                rand);
     OPENSSL_cleanse(&subscriber, sizeof subscriber);
     return st;
 }
 
-akma_status akma_udm_take_turn(akma_store *store, uint64_t *sqn, const akma_supi *supi,
+akma_status akma_udm_take_turn(akma_store *store, uint64_t *turn, const akma_supi *supi,
                                akma_error *err)
 {
     akma_row row = {0};
     akma_status st = akma_store_get(
         store,
-        AKMA_SQL("INSERT INTO subscribers AS s (supi, sqn, answered) VALUES ($1, 1, 0)"
-                 " ON CONFLICT (supi) DO UPDATE SET sqn = s.sqn + 1 RETURNING sqn",
-                 akma_sql_text(supi->text)),
+        AKMA_SQL(
+            "INSERT INTO subscribers AS s (supi, sqn, answered, turn) VALUES ($1, 0, 0, 1)"
+            " ON CONFLICT (supi) DO UPDATE SET turn = COALESCE(s.turn, s.sqn) + 1 RETURNING turn",
+            akma_sql_text(supi->text)),
         &row, err);
-    *sqn = (uint64_t)row.at[0].number;
+    *turn = (uint64_t)row.at[0].number;
     akma_row_free(&row);
     return st;
 }
 
-akma_status akma_udm_confirm(akma_store *store, const akma_supi *supi, uint64_t sqn,
+akma_status akma_udm_confirm(akma_store *store, const akma_supi *supi, uint64_t turn,
                              akma_error *err)
 {
     uint64_t changed = 0;
@@ -105,7 +151,7 @@ akma_status akma_udm_confirm(akma_store *store, const akma_supi *supi, uint64_t 
         AKMA_SQL(
             "UPDATE subscribers SET answered = CASE WHEN answered > $2 THEN answered ELSE $2 END"
             " WHERE supi = $1 AND (answered < $2 OR ($2 = 0 AND sim_keys IS NOT NULL))",
-            akma_sql_text(supi->text), akma_sql_int((int64_t)sqn)),
+            akma_sql_text(supi->text), akma_sql_int((int64_t)turn)),
         &changed, err);
     if (st == AKMA_OK && changed == 0)
         st = AKMA_FAIL_PLAIN(err, AKMA_E_NOT_FOUND);
@@ -134,13 +180,13 @@ static akma_status remove_everywhere(akma_store *held, void *arg, akma_error *er
     if (st == AKMA_OK)
         st = akma_store_run(held, AKMA_SQL("INSERT INTO leaving VALUES ($1)", supi), NULL, err);
     if (st == AKMA_OK)
-        st =
-            akma_store_run(held,
-                           AKMA_SQL("UPDATE subscribers SET sim_keys = NULL, keys_tag = NULL,"
-                                    " amf = NULL, gpsi = NULL, answered = sqn"
-                                    " WHERE supi = $1 AND (sim_keys IS NOT NULL OR answered < sqn)",
-                                    supi),
-                           &dropped, err);
+        st = akma_store_run(
+            held,
+            AKMA_SQL("UPDATE subscribers SET sim_keys = NULL, keys_tag = NULL,"
+                     " amf = NULL, gpsi = NULL, answered = COALESCE(turn, sqn)"
+                     " WHERE supi = $1 AND (sim_keys IS NOT NULL OR answered < turn)",
+                     supi),
+            &dropped, err);
     if (st == AKMA_OK)
         st = akma_udm_forget(held, &dropped, err);
     if (st == AKMA_OK && dropped == 0)

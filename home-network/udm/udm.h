@@ -27,21 +27,21 @@ extern const akma_hn_module akma_udm_module;
 AKMA_MUST_CHECK akma_status akma_udm_find(akma_store *store, akma_subscriber *out,
                                           const akma_supi *supi, akma_error *err);
 
-/* Makes a challenge under a sequence number that is on disk, and is never used again. With resync,
- * that is past the SIM's own; AKMA_E_WRONG_KEY if the SIM did not make the AUTS. */
+/* Makes a challenge under a sequence number with this index, which is on disk. With resync, that
+ * is past the SIM's own; AKMA_E_WRONG_KEY if the SIM did not make the AUTS. *turn orders the
+ * challenge among all of this subscriber's, on every instance. */
 AKMA_MUST_CHECK akma_status akma_udm_challenge(const akma_hn *hn, akma_aka_vector *vector,
-                                               uint64_t *sqn, const akma_supi *supi,
+                                               uint64_t *turn, const akma_supi *supi, uint8_t ind,
                                                const akma_resync *resync, akma_error *err);
 
-/* For a challenge that a core's UDM has made: a number to stand for its sqn, which orders it among
- * all of this subscriber's, on every instance. The subscriber need not be known. */
-AKMA_MUST_CHECK akma_status akma_udm_take_turn(akma_store *store, uint64_t *sqn,
+/* The turn for a challenge that a core's UDM has made. The subscriber need not be known. */
+AKMA_MUST_CHECK akma_status akma_udm_take_turn(akma_store *store, uint64_t *turn,
                                                const akma_supi *supi, akma_error *err);
 
-/* Records that the challenge under sqn was answered, or only checks the subscriber if sqn is 0.
+/* Records that the challenge of this turn was answered, or only checks the subscriber if it is 0.
  * AKMA_E_NOT_FOUND also if that challenge or a later one was answered before. */
-AKMA_MUST_CHECK akma_status akma_udm_confirm(akma_store *store, const akma_supi *supi, uint64_t sqn,
-                                             akma_error *err);
+AKMA_MUST_CHECK akma_status akma_udm_confirm(akma_store *store, const akma_supi *supi,
+                                             uint64_t turn, akma_error *err);
 
 /* Removes the subscriber and whatever any module keeps about them, but for the sequence number. */
 AKMA_MUST_CHECK akma_status akma_udm_remove(akma_store *store, const akma_supi *supi,

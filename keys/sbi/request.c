@@ -60,14 +60,16 @@ static void fail_attempt(request *req, const akma_error *why, int64_t retry_afte
     akma_route_to *route = req->route;
     int64_t now = akma_uptime_ms(), wasted = now - req->started;
 
+    akma_error_set(&req->err, status, "the %s at %s: %s", req->routes->name, route->root.authority,
+                   why->text);
+    if (req->traits & AKMA_ASKER_FORGIVES)
+        return;
     if (status == AKMA_E_RATE_LIMITED) {
         route->rest_from_missing = now + (retry_after > 0 ? retry_after : DEFAULT_RETRY_AFTER_MS);
     } else {
         route->rest = now + (wasted / 2 > retry_after ? wasted / 2 : retry_after);
         route->rest_from_blocking = now + wasted * AKMA_WORK_PER_WAIT;
     }
-    akma_error_set(&req->err, status, "the %s at %s: %s", req->routes->name, route->root.authority,
-                   why->text);
     akma_log(atomic_exchange(&req->route->failing, true) ? AKMA_LOG_DEBUG : AKMA_LOG_WARN, "%s",
              req->err.text);
 }

@@ -18,7 +18,8 @@ enum {
     AKMA_ASKER_BLOCKS = 1,     /* its host stands still until the answer comes */
     AKMA_ASKER_HAS_MISSED = 2, /* its id is new, and its address has just sent an unknown one */
     AKMA_ASKER_INSISTS = 4,    /* it asks even an address that rests */
-    AKMA_ASKER_IS_LOYAL = 8    /* it asks the first address alone */
+    AKMA_ASKER_FORGIVES = 8,   /* a failure is not held against the address */
+    AKMA_ASKER_IS_LOYAL = 16   /* it asks the first address alone */
 };
 
 typedef struct {

@@ -63,16 +63,32 @@ static void read_protection(akma_suci_params *home, const akma_config *root, akm
 static void read_keys(akma_sim *sim, const akma_config *root, akma_error *err)
 {
     akma_sim_keys *keys = &sim->keys;
+    uint8_t k[AKMA_TUAK_KEY_LEN] = {0}, op[AKMA_TUAK_KEY_LEN] = {0};
 
-    sim->has_keys = akma_config_hex(root, "key", keys->k, sizeof keys->k, sizeof keys->k, err) > 0;
+    sim->has_keys = akma_config_find(root, "key") != NULL;
     if (!sim->has_keys)
         return;
+
+    size_t type =
+        akma_config_choice(root, "opType", 0, AKMA_NAMES("OPC", "OP", "TOPC", "TOP"), err);
+    size_t op_len = type >= 2 ? AKMA_TUAK_KEY_LEN : AKMA_SIM_KEY_LEN;
+    size_t k_len = akma_config_hex(root, "key", k, AKMA_SIM_KEY_LEN, op_len, err);
+    if (k_len % AKMA_SIM_KEY_LEN != 0)
+        akma_config_refuse(root, "key", err, "expected 32 or 64 hex digits");
     akma_config_require(root, "op", err);
-    akma_config_hex(root, "op", keys->opc, sizeof keys->opc, sizeof keys->opc, err);
+    akma_config_hex(root, "op", op, op_len, op_len, err);
     akma_config_require(root, "opType", err);
-    if (akma_config_choice(root, "opType", 0, AKMA_NAMES("OPC", "OP"), err) == 1 &&
-        akma_milenage_opc(sim->crypto, keys->opc, keys->k, keys->opc) != AKMA_OK)
+    akma_sim_keys_set(keys, AKMA_BYTES(k, k_len), AKMA_BYTES(op, op_len));
+    if (type >= 2)
+        keys->tuak_iterations =
+            (uint8_t)akma_config_uint(root, "iterations", 1, 1, AKMA_TUAK_MAX_ITERATIONS, err);
+    if (!akma_sim_keys_set_res_len(
+            keys, akma_config_uint(root, "resLength", AKMA_RES_LEN, 0, UINT8_MAX, err)))
+        akma_config_refuse(root, "resLength", err, "expected " AKMA_RES_LENGTHS);
+    if (type % 2 == 1 && akma_aka_opc(sim->crypto, keys) != AKMA_OK)
         akma_config_refuse(root, "op", err, "cannot compute OPc");
+    OPENSSL_cleanse(k, sizeof k);
+    OPENSSL_cleanse(op, sizeof op);
 }
 
 /* One file for each SUPI, so that changing SIMs and back forgets nothing. A hash names it, since

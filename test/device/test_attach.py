@@ -235,7 +235,7 @@ def test_k_ausf_gives_the_known_a_kids_with_no_network_and_no_sim_keys(device, s
                                           "routingIndicator": case["rid"]}))
         printed = device.run("attach", "--kausf", "-", input=f"0x{case['k_ausf']}\r\n").stdout
         assert printed == case[spelling] + "\n"
-    assert ".tid" in device.set({"a_kid.label": "tid"}).run("attach", "--kausf", "00" * 32).stdout
+    assert ".tid" in device.set({"a_kid.label": "tid"}).run("attach", "--kausf", "01" * 32).stdout
 
 
 def test_the_cure_for_a_missing_context_can_be_pasted_into_a_shell(device):

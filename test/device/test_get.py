@@ -21,6 +21,14 @@ PROFILES = pytest.mark.parametrize("profile", [1, 2])
 LIBRARIES = pytest.mark.parametrize("library", TLS_LIBRARIES)
 
 
+def hold_stale_key(device):
+    device.run("attach")
+    path = device.config.parent / "state/context.json"
+    replaced = path.read_bytes()
+    device.run("attach")
+    path.write_bytes(replaced)
+
+
 class Upstream:
     def __init__(self):
         self.seen, self.go_on = [], threading.Event()
@@ -69,7 +77,7 @@ def test_a_new_device_attaches_once_and_narrates_no_secret(device, af, profile):
 @LIBRARIES
 @pytest.mark.parametrize("version", [[], ["--tls12"]])
 def test_a_stale_key_is_replaced(device, af, profile, library, version):
-    device.run("attach", "--kausf", os.urandom(32).hex())
+    hold_stale_key(device)
     result = device.get(af, "--profile", profile, "--tls", library, "-v", *version)
     assert device.supi in result.stdout and result.stderr.count("attaching by") == 1
     assert f"TLS {'1.2' if version else '1.3'}, suite" in result.stderr
@@ -77,7 +85,8 @@ def test_a_stale_key_is_replaced(device, af, profile, library, version):
 
 @PROFILES
 def test_a_refused_key_that_cannot_be_replaced_gives_both_reasons(device, af, profile):
-    device.set({"home_network.url": f"https://127.0.0.1:{free_port()}"}).run("attach", "--kausf", "22" * 32)
+    hold_stale_key(device)
+    device.set({"home_network.url": f"https://127.0.0.1:{free_port()}"})
     message = device.refusal(af, "--profile", profile)
     assert ("403" if profile == 1 else "key") in message.split(";")[0]
     assert "a new attach failed: cannot reach the home network" in message
@@ -111,7 +120,7 @@ def test_a_body_and_headers_arrive_once_and_whole(device, af, upstream, profile,
     (tmp_path / "large").write_bytes(large)
     (tmp_path / "empty").touch()
     # The first answer is refused, so this body has to be sent again.
-    device.run("attach", "--kausf", os.urandom(32).hex())
+    hold_stale_key(device)
     assert sent("--data-file", tmp_path / "large") == ["POST", "/a%20b?c=d", hashlib.sha256(large).hexdigest()]
     assert sent("--data-file", tmp_path / "empty")[2] == hashlib.sha256().hexdigest()
     assert sent("--data-file", "-", input="piped")[2] == hashlib.sha256(b"piped").hexdigest()

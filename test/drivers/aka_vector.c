@@ -17,7 +17,7 @@ int main(int argc, char **argv)
     const akma_provider *provider = akma_provider_get(NULL);
     uint8_t rand[AKMA_RAND_LEN], auts[AKMA_AUTS_LEN];
     akma_aka_vector vector;
-    akma_sim_keys sim;
+    akma_sim_keys sim = {0};
 
     if (argc != 6 || provider == NULL ||
         !akma_hex_decode(sim.k, sizeof sim.k, akma_text(argv[1])) ||
@@ -33,7 +33,7 @@ int main(int argc, char **argv)
         akma_aka_auts(crypto, auts, &sim, sqn, rand) != AKMA_OK)
         return 1;
     print("AUTN", AKMA_ARRAY(vector.autn));
-    print("RES", AKMA_ARRAY(vector.res));
+    print("RES", akma_res_bytes(&vector.res));
     print("CK", AKMA_ARRAY(vector.ck));
     print("IK", AKMA_ARRAY(vector.ik));
     print("AUTS", AKMA_ARRAY(auts));

@@ -183,10 +183,11 @@ class TestAttach:
             changed = text[:at] + ("A" if text[at] != "A" else "B") + text[at + 1:]
             assert anyone.post(CONFIRM, answer | {"authCtxId": changed}).problem == STALE
 
-    def test_resynchronisation_moves_forward_only(self, home, anyone):
+    def test_a_replayed_auts_moves_nothing_back(self, home, anyone):
         device = new_subscriber(home)
         device.attach(anyone)
-        behind, ahead = device.resync(1), device.resync(1 << 40)
+        behind, ahead = device.resync(1), device.resync(1 << 30)
+        device.attach(anyone)
         forged = ahead | {"auts": ahead["auts"][:12] + "00" * 8}
         reply = device.start(anyone, resynchronizationInfo=forged)
         assert reply.problem == (403, "AUTHENTICATION_REJECTED")
@@ -194,7 +195,7 @@ class TestAttach:
         for info in [behind, ahead, ahead, behind]:
             device.attach(anyone, resynchronizationInfo=info)
             seen.append(device.sqn)
-        assert seen[0] < 1 << 40 < seen[1] < seen[2] < seen[3]
+        assert seen[0] < 1 << 30 < seen[1] < seen[2] < seen[3]
 
 
 class TestSubscribersWhileServing:

@@ -115,9 +115,11 @@ def test_removal_spares_a_key_that_was_registered_since(core):
 
 
 def test_removing_a_subscriber_ends_what_is_under_way(core):
-    core.amf.authenticate(old := core.udm.subscriber())
+    used = core.amf.challenge(old := core.udm.subscriber())
+    core.amf.send("PUT", *used)
     link, body = core.amf.challenge(new := copy.copy(old))
     run("akma-hn", "subscribers", "-c", core.lab.hn_yaml, "remove", old.supi)
+    assert core.amf.send("PUT", *used).problem == STALE
     core.amf.send("PUT", link, body)
     assert not core.holds(old) and not core.holds(new)
     assert old.supi not in run("akma-hn", "subscribers", "-c", core.lab.hn_yaml, "list").stdout
@@ -304,8 +306,10 @@ def test_tls_on_every_side():
         assert core.holds(device) and "cleartext" not in core.hn.log
         with pytest.raises(OSError, match="CERTIFICATE_REQUIRED|reset|EOF|Broken pipe"), Client(core.lab, port=core.port) as stranger:
             stranger.post(START, {})
-        core.hn.stop()
-        edit_yaml(core.lab.hn_yaml, {"core.client_certs": False})
+        with Client(core.lab, core.lab.af_dir(), core.port) as service:
+            assert service.post(START, {}).problem == (403, "NF_NOT_AUTHORIZED")
+        core.hn.kill()
+        edit_yaml(core.lab.hn_yaml, {"core.client_certs": False, "core.amf_certs": None})
         core.start()
         with Client(core.lab, port=core.port) as stranger:
             assert stranger.post(START, {}).status == 400

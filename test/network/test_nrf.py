@@ -60,6 +60,13 @@ def test_it_serves_and_stops_while_the_nrf_hangs():
         assert hn.stop() == 0
 
 
+def test_a_name_is_registered_with_its_address():
+    with Core(settings={"core.ausf_url": "http://localhost:1", "core.aanf_url": "https://hn.localhost:2"}) as core:
+        assert [(entry.get("fqdn"), entry["ipEndPoints"]) for kind in ["AUSF", "AANF"]
+                for entry in core.nrf.of_type(kind)[0]["nfServices"]] == [
+            (None, [{"ipv4Address": "127.0.0.1", "port": 1}]), ("hn.localhost", [{"ipv4Address": "127.0.0.1", "port": 2}])]
+
+
 def test_a_foreign_plmn_is_explained():
     with Core(settings={"plmn": "99970"}, start=False) as core:
         core.lab.start_hn().wait_for("(400, PLMN-ID not allowed); is `plmn` the core's own?")

@@ -141,7 +141,8 @@ class Network(contextlib.ExitStack):
     def start(self):
         self.start_core()
         scp = SCP if self.by_scp else None
-        self.hn = self.lab.start_hn({"core.gpsi": True, "core.scp": scp, "nef_certs": scp and "ausf/cert.pem"})
+        self.hn = self.lab.start_hn({"core.gpsi": True, "core.ausf_url": "http://localhost:7778",
+                                     "core.listen": "0.0.0.0:7778", "core.scp": scp, "nef_certs": scp and "ausf/cert.pem"})
         wait_until(lambda: self.hn.log.count("registered with the NRF") == 2)
         by_nrf = {"aanf.url": None, "aanf.nrf": NRF, "aanf.scp": scp, "aanf.cleartext": True, "cache.seconds": 0}
         self.nginx = self.enter_context(start_akma_nginx(self.lab, dropin(self.lab.af_dir(), by_nrf)))

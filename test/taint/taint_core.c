@@ -30,7 +30,7 @@ static void from_the_sim_to_a_digest_response(void **state)
     const akma_supi supi = {"imsi-001010000000001"};
     const akma_af_id af_id = {"af.example", AKMA_UA_ID_TLS13_PSK};
     const akma_digest digest = {"u", "r", "/", "SHA-256", "n", "00000001", "c", .qop = "auth"};
-    akma_sim_keys sim = {{1}, {2}};
+    akma_sim_keys sim = {.k = {1}, .opc = {2}};
     uint8_t auts[AKMA_AUTS_LEN];
     char response[AKMA_DIGEST_HEX_SIZE];
     akma_aka_vector vector;
@@ -38,7 +38,8 @@ static void from_the_sim_to_a_digest_response(void **state)
     akma_key key;
 
     (void)state;
-    mark_secret(&sim, sizeof sim);
+    mark_secret(sim.k, sizeof sim.k);
+    mark_secret(sim.opc, sizeof sim.opc);
     assert_ok(akma_milenage_opc(test_crypto(), sim.opc, sim.k, sim.opc));
     assert_ok(akma_aka_challenge(test_crypto(), &vector, &sim, 32, 0, NULL));
     assert_ok(akma_aka_auts(test_crypto(), auts, &sim, 32, vector.rand));
@@ -54,7 +55,7 @@ static void from_the_sim_to_a_digest_response(void **state)
  * and the other side of each comparison is secret. */
 static void the_macs_of_autn_and_auts_are_compared(void **state)
 {
-    const akma_sim_keys sim = {{1}, {2}};
+    const akma_sim_keys sim = {.k = {1}, .opc = {2}};
     akma_aka_vector sent, answer;
     uint8_t auts[AKMA_AUTS_LEN];
     uint64_t sqn = 0;

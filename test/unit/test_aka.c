@@ -1,9 +1,10 @@
 #include "core/aka.h"
+#include "core/tuak.h"
 #include "test/unit/vectors.h"
 
 static akma_sim_keys sim_of(const json_t *vector, uint8_t rand[AKMA_RAND_LEN])
 {
-    akma_sim_keys sim;
+    akma_sim_keys sim = {0};
 
     vector_hex(vector, "k", sim.k, sizeof sim.k);
     vector_hex(vector, "opc", sim.opc, sizeof sim.opc);
@@ -15,8 +16,8 @@ static void check_milenage(const json_t *v)
 {
     uint8_t rand[AKMA_RAND_LEN], op[AKMA_SIM_KEY_LEN];
     akma_sim_keys sim = sim_of(v, rand);
-    akma_milenage_macs macs;
-    akma_milenage_keys keys;
+    akma_sim_macs macs;
+    akma_sim_outputs keys;
 
     vector_hex(v, "op", op, sizeof op);
     assert_ok(akma_milenage_opc(test_crypto(), op, sim.k, op));
@@ -26,11 +27,59 @@ static void check_milenage(const json_t *v)
     assert_vector_hex(v, "mac_a", AKMA_ARRAY(macs.mac_a));
     assert_vector_hex(v, "mac_s", AKMA_ARRAY(macs.mac_s));
     assert_ok(akma_milenage_f2345(test_crypto(), &keys, &sim, rand));
-    assert_vector_hex(v, "res", AKMA_ARRAY(keys.res));
+    assert_vector_hex(v, "res", akma_res_bytes(&keys.res));
     assert_vector_hex(v, "ck", AKMA_ARRAY(keys.ck));
     assert_vector_hex(v, "ik", AKMA_ARRAY(keys.ik));
     assert_vector_hex(v, "ak", AKMA_ARRAY(keys.ak));
     assert_vector_hex(v, "ak_star", AKMA_ARRAY(keys.ak_star));
+}
+
+static size_t octets_of(const json_t *v, const char *member)
+{
+    return strlen(vector_text(v, member)) / 2;
+}
+
+/* Each set has other sizes. Those that 5G does not use are left out. */
+static void check_tuak(const json_t *v)
+{
+    uint8_t rand[AKMA_RAND_LEN], k[AKMA_TUAK_KEY_LEN], top[AKMA_TUAK_KEY_LEN];
+    akma_sim_keys sim = {.tuak_iterations =
+                             (uint8_t)json_integer_value(json_object_get(v, "keccak_iterations"))};
+    akma_sim_macs macs;
+    akma_sim_outputs keys;
+    akma_buf topc = {0};
+
+    vector_hex(v, "rand", rand, sizeof rand);
+    vector_hex(v, "k", k, octets_of(v, "k"));
+    vector_hex(v, "top", top, sizeof top);
+    akma_sim_keys_set(&sim, AKMA_BYTES(k, octets_of(v, "k")), AKMA_ARRAY(top));
+    assert_ok(akma_aka_opc(test_crypto(), &sim));
+    akma_put_sim_opc(&topc, &sim);
+    assert_vector_hex(v, "topc", akma_buf_bytes(&topc));
+    akma_buf_free(&topc);
+    assert_ok(akma_tuak_f1(test_crypto(), &macs, &sim, rand, vector_number(v, "sqn"),
+                           (uint16_t)vector_number(v, "amf")));
+    if (octets_of(v, "mac_a") == AKMA_MAC_LEN) {
+        assert_vector_hex(v, "mac_a", AKMA_ARRAY(macs.mac_a));
+        assert_vector_hex(v, "mac_s", AKMA_ARRAY(macs.mac_s));
+    }
+
+    bool fits = akma_sim_keys_set_res_len(&sim, octets_of(v, "res"));
+    assert_true(fits == (octets_of(v, "res") <= AKMA_RES_MAX));
+    assert_ok(akma_tuak_f2345(test_crypto(), &keys, &sim, rand));
+    assert_vector_hex(v, "ak_star", AKMA_ARRAY(keys.ak_star));
+    if (fits) {
+        assert_vector_hex(v, "res", akma_res_bytes(&keys.res));
+        assert_vector_hex(v, "ck", AKMA_ARRAY(keys.ck));
+        assert_vector_hex(v, "ik", AKMA_ARRAY(keys.ik));
+        assert_vector_hex(v, "ak", AKMA_ARRAY(keys.ak));
+    }
+}
+
+static void tuak_gives_the_published_answers(void **state)
+{
+    (void)state;
+    for_each_vector("tuak", check_tuak);
 }
 
 static void milenage_gives_the_published_answers(void **state)
@@ -74,7 +123,7 @@ static akma_aka_vector starting_vector(const json_t *in)
     } members[] = {{"ck", vector.ck, sizeof vector.ck},
                    {"ik", vector.ik, sizeof vector.ik},
                    {"rand", vector.rand, sizeof vector.rand},
-                   {"res", vector.res, sizeof vector.res},
+                   {"res", vector.res.bytes, vector.res.len = AKMA_RES_LEN},
                    {"sqn_xor_ak", vector.autn, AKMA_SQN_LEN}};
 
     for (size_t i = 0; i < AKMA_COUNT(members); i++)
@@ -150,9 +199,9 @@ static void a_sim_answers_a_challenge_once_and_no_changed_one(void **state)
     for (size_t round = 0; round < 128; round++) {
         uint64_t sqn = 1 + seeded_next(&seed) % AKMA_SQN_MAX, sqn_ms = sqn - 1;
         akma_aka_vector sent, changed, answer;
-        akma_sim_keys sim;
+        akma_sim_keys sim = {0};
 
-        seeded_fill(&seed, &sim, sizeof sim);
+        seeded_fill(&seed, &sim, akma_sim_keys_bytes(&sim).len);
         assert_ok(akma_aka_challenge(test_crypto(), &sent, &sim, sqn, 0, NULL));
         changed = sent;
         changed.autn[round / 8] ^= (uint8_t)(1u << round % 8);
@@ -166,9 +215,9 @@ static void a_sim_answers_a_challenge_once_and_no_changed_one(void **state)
 
 static void a_challenge_made_for_3g_is_refused(void **state)
 {
-    const akma_sim_keys sim = {{1}, {2}};
+    const akma_sim_keys sim = {.k = {1}, .opc = {2}};
     akma_aka_vector sent;
-    akma_milenage_macs macs;
+    akma_sim_macs macs;
 
     (void)state;
     assert_ok(akma_aka_challenge(test_crypto(), &sent, &sim, 32, 0, NULL));
@@ -180,7 +229,7 @@ static void a_challenge_made_for_3g_is_refused(void **state)
 
 static void a_sequence_number_never_wraps(void **state)
 {
-    const akma_sim_keys sim = {{1}, {2}};
+    const akma_sim_keys sim = {.k = {1}, .opc = {2}};
     akma_aka_vector sent;
 
     (void)state;
@@ -194,6 +243,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(milenage_gives_the_published_answers),
+        cmocka_unit_test(tuak_gives_the_published_answers),
         cmocka_unit_test(auts_gives_the_known_answers_and_resists_change),
         cmocka_unit_test(five_g_aka_gives_the_known_answers),
         cmocka_unit_test(a_sim_answers_a_challenge_once_and_no_changed_one),

@@ -84,6 +84,7 @@ static void no_changed_bit_is_accepted_in_either_direction(void **state)
     (void)state;
 
     seeded_fill(&seed, &vector, sizeof vector);
+    vector.res.len = AKMA_RES_MAX;
     assert_ok(akma_eap_derive(test_crypto(), &keys, &names, &vector));
     assert_ok(akma_eap_server_challenge(test_crypto(), &server, &challenge, 255, &vector, &keys,
                                         names.network_name, &extra));
