@@ -136,6 +136,19 @@ static bool split_supi(akma_suci *suci, const akma_supi *supi, const akma_plmn *
            set_plaintext(suci, user);
 }
 
+bool akma_suci_key_set(akma_suci_params *params, akma_bytes key)
+{
+    size_t len = params->scheme == AKMA_SUCI_PROFILE_A ? 32 : 33;
+    bool is_long = len == 33 && key.len == 65 && key.data[0] == 4; /* SEC 1 section 2.3.3 */
+
+    if (key.len != len && !is_long)
+        return false;
+    memcpy(params->public_key, key.data, len);
+    if (is_long)
+        params->public_key[0] = (uint8_t)(2 | (key.data[key.len - 1] & 1));
+    return true;
+}
+
 akma_status akma_suci_conceal(const akma_crypto *crypto, akma_suci *out, const akma_supi *supi,
                               const akma_suci_params *params, const akma_key *ephemeral)
 {

@@ -24,6 +24,9 @@ typedef struct {
     uint8_t public_key[AKMA_ECDH_PUBLIC_MAX]; /* the home network's; profile A uses 32 octets */
 } akma_suci_params;
 
+/* Sets public_key, if it suits the scheme. A P-256 point may be compressed or not. */
+AKMA_MUST_CHECK bool akma_suci_key_set(akma_suci_params *params, akma_bytes key);
+
 typedef struct {
     akma_plmn plmn;             /* of an IMSI */
     char realm[AKMA_FQDN_SIZE]; /* of a NAI; empty for an IMSI */

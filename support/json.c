@@ -113,6 +113,18 @@ static json_t *string_from(akma_buf *text)
     return value;
 }
 
+json_t *akma_json_of_text(const char *words)
+{
+    json_t *value = json_string(words);
+    akma_buf ascii = {0};
+
+    if (value != NULL)
+        return value;
+    for (const char *c = words; *c != '\0'; c++)
+        akma_put_uint(&ascii, 1, (uint8_t)*c < 0x80 ? (uint8_t)*c : '?');
+    return string_from(&ascii);
+}
+
 json_t *akma_json_of_hex(akma_bytes in)
 {
     akma_buf text = {0};

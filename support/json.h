@@ -31,6 +31,7 @@ AKMA_MUST_CHECK akma_status akma_json_unhex(const json_t *object, const char *na
 AKMA_MUST_CHECK akma_status akma_json_base64(const json_t *object, const char *name, akma_buf *out);
 
 /* New strings for json_pack's "o"; NULL without memory. */
+json_t *akma_json_of_text(const char *words); /* of an error: what is not UTF-8 becomes '?' */
 json_t *akma_json_of_hex(akma_bytes in);
 json_t *akma_json_of_base64(akma_bytes in);
 

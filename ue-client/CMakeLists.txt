@@ -1,1 +1,5 @@
 akma_program(akma-ue akma_profiles)
+if(PCSC_FOUND)
+    target_compile_definitions(akma-ue-parts PRIVATE AKMA_WITH_PCSC)
+    target_link_libraries(akma-ue-parts PRIVATE PkgConfig::PCSC)
+endif()

@@ -1,5 +1,5 @@
-/* akma-ue get */
-#include "ue-client/module.h"
+#include "ue-client/get.h"
+
 #include "ue-client/request.h"
 
 static const akma_ue_get_mode *find_mode(akma_mode mode)
@@ -10,39 +10,51 @@ static const akma_ue_get_mode *find_mode(akma_mode mode)
     return NULL;
 }
 
-static akma_status open_requester(akma_requester **requester, const akma_device *device,
-                                  const akma_args *args, const akma_call *call, akma_error *err)
+akma_status akma_ue_get_settings(akma_requester_settings *settings, const akma_device *device,
+                                 const akma_args *args, akma_error *err)
 {
-    akma_requester_settings settings;
-    akma_status st = akma_ue_requester_settings(&settings, args, akma_operand(args, 0), err);
+    akma_status st = akma_ue_requester_settings(settings, args, akma_operand(args, 0), err);
 
     if (st == AKMA_OK)
-        st = akma_ue_mode(&settings.mode, device, args, err);
+        st = akma_ue_mode(&settings->mode, device, args, err);
     if (st != AKMA_OK)
         return st;
-    settings.tls12 = akma_arg(args, "tls12") != NULL;
-    settings.kind = akma_arg_choice(args, "profile", 1, AKMA_NAMES("1", "2"), err) == 0
-                        ? AKMA_REQUESTER_PROFILE_1
-                        : AKMA_REQUESTER_PROFILE_2;
-    if (err->status != AKMA_OK)
-        return err->status;
-    if (settings.kind == AKMA_REQUESTER_PROFILE_1 &&
+    settings->tls12 = akma_arg(args, "tls12") != NULL;
+    settings->kind = akma_arg_choice(args, "profile", 1, AKMA_NAMES("1", "2"), err) == 0
+                         ? AKMA_REQUESTER_PROFILE_1
+                         : AKMA_REQUESTER_PROFILE_2;
+    if (err->status == AKMA_OK && find_mode(settings->mode) != NULL &&
+        akma_arg(args, "profile") != NULL)
+        return AKMA_FAIL(err, AKMA_E_USAGE, "mode %s uses neither profile; leave out --profile",
+                         akma_mode_name(settings->mode));
+    return err->status;
+}
+
+akma_status akma_ue_check_call(const akma_requester_settings *settings, const akma_call *call,
+                               akma_error *err)
+{
+    if (settings->kind == AKMA_REQUESTER_PROFILE_1 &&
         akma_header_find(call->headers, "authorization") != NULL)
         return AKMA_FAIL(err, AKMA_E_USAGE,
                          "Profile 1 needs the Authorization header for itself; use --profile 2");
+    return AKMA_OK;
+}
 
-    const akma_ue_get_mode *own = find_mode(settings.mode);
-    if (own == NULL)
-        return akma_requester_open(requester, device, &settings, err);
-    if (akma_arg(args, "profile") != NULL)
-        return AKMA_FAIL(err, AKMA_E_USAGE, "mode %s uses neither profile; leave out --profile",
-                         akma_mode_name(settings.mode));
-    return own->open(requester, device, &settings, args, err);
+akma_status akma_ue_connect(akma_requester **requester, const akma_device *device,
+                            const akma_requester_settings *settings, const akma_args *args,
+                            akma_error *err)
+{
+    const akma_ue_get_mode *own = find_mode(settings->mode);
+    akma_requester_settings changed = *settings;
+
+    return own != NULL ? own->open(requester, device, &changed, args, err)
+                       : akma_requester_open(requester, device, settings, err);
 }
 
 static akma_status run(const akma_args *args, akma_error *err)
 {
     akma_ue_request request;
+    akma_requester_settings settings;
     akma_device device = {0};
     akma_requester *requester = NULL;
     akma_status st = akma_ue_request_read(&request, args, err);
@@ -50,7 +62,11 @@ static akma_status run(const akma_args *args, akma_error *err)
     if (st == AKMA_OK)
         st = akma_ue_open(&device, args, err);
     if (st == AKMA_OK)
-        st = open_requester(&requester, &device, args, &request.call, err);
+        st = akma_ue_get_settings(&settings, &device, args, err);
+    if (st == AKMA_OK)
+        st = akma_ue_check_call(&settings, &request.call, err);
+    if (st == AKMA_OK)
+        st = akma_ue_connect(&requester, &device, &settings, args, err);
     if (st == AKMA_OK)
         st = akma_ue_print(requester, &request.call, err);
     akma_requester_close(requester);
@@ -61,11 +77,7 @@ static akma_status run(const akma_args *args, akma_error *err)
 
 static const akma_option options[] = {
     AKMA_UE_OPTIONS,
-    {"profile", 0, "1|2", "1: certificate, then HTTP Digest; 2: TLS PSK (default)", false, false},
-    {"mode", 0, "MODE", AKMA_MODE_NAMES " (default: mode in ue.yaml, or akma)", false, false},
-    AKMA_UE_USER_ID_OPTION,
-    AKMA_UE_LINK_OPTIONS,
-    {"tls12", 0, NULL, "use TLS 1.2 in place of 1.3", false, false},
+    AKMA_UE_GET_OPTIONS,
     {"data", 'd', "TEXT", "POST this text", false, false},
     {"data-file", 0, "FILE", "POST this file; - reads stdin", false, false},
     {"request", 'X', "METHOD", "use this method in place of GET or POST", false, false},

@@ -55,7 +55,10 @@ static akma_status print_keys(const akma_device *device, const akma_ue_target *t
     akma_ue_key psk = {0};
     akma_ue_key digest = {0};
     char af_id[AKMA_AF_ID_TEXT_SIZE];
-    akma_status st = akma_device_context(device, &context, err);
+    /* To see that the context is this SIM's. */
+    akma_status st = akma_ue_settings_of(device->ue)->agent == NULL
+                         ? akma_device_context(device, &context, err)
+                         : AKMA_OK;
 
     OPENSSL_cleanse(&context, sizeof context);
     if (st == AKMA_OK)

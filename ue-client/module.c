@@ -6,9 +6,10 @@
 
 #include "keys/ue/exchange.h"
 #include "support/clock.h"
+#include "ue-client/card/card.h"
 
-#define OWN_KEYS                                                                  \
-    "sim", "state", "home_network", "ca", "afs", "default_af", "mode", "user_id", \
+#define OWN_KEYS                                                                           \
+    "sim", "state", "agent", "home_network", "ca", "afs", "default_af", "mode", "user_id", \
         "allow_fallback", "pe_akma", "a_kid", "digest"
 
 static akma_status check_keys(const akma_config *root, akma_error *err)
@@ -34,6 +35,7 @@ akma_status akma_ue_open(akma_device *device, const akma_args *args, akma_error 
     const akma_attach_method **methods = calloc(AKMA_UE_MAX_MODULES, sizeof(void *));
 
     *device = (akma_device){.methods = methods,
+                            .cards = &akma_cards,
                             .verbose = akma_arg(args, "verbose") != NULL,
                             .started_us = akma_uptime_us()};
     if (methods == NULL)

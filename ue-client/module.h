@@ -36,6 +36,8 @@ extern const akma_ue_module *const akma_ue_modules[];
     {"verbose", 'v', NULL, "narrate each step on stderr, with its time", false, false}
 #define AKMA_UE_LINK_OPTIONS                                                                \
     {"tls", 0, "LIBRARY", "openssl (default) or wolfssl", false, false},                    \
+    AKMA_UE_CONNECT_OPTIONS
+#define AKMA_UE_CONNECT_OPTIONS                                                             \
     {"connect", 0, "HOST:PORT", "connect here in place of the URL's host", false, false},   \
     {"timeout", 0, "SECONDS", "give up after this long a silence (default 30)", false, false}
 #define AKMA_UE_USER_ID_OPTION                                                              \

@@ -66,4 +66,4 @@ static akma_status run(akma_attach *attach, akma_key *k_ausf, akma_error *err)
     return st;
 }
 
-const akma_attach_method akma_attach_5g_aka = {"5g-aka", run};
+const akma_attach_method akma_attach_5g_aka = {"5g-aka", run, AKMA_NEEDS_AKA};

@@ -6,6 +6,7 @@
 
 #include <openssl/crypto.h>
 
+#include "keys/ue/agent.h"
 #include "keys/ue/state.h"
 #include "support/clock.h"
 
@@ -31,7 +32,7 @@ static json_t *with_text(json_t *body, const char *name, const char *text)
     return NULL;
 }
 
-akma_status akma_attach_suci(const akma_attach *attach, akma_buf *out, akma_error *err)
+akma_status akma_attach_suci(akma_attach *attach, akma_buf *out, akma_error *err)
 {
     static const char *const schemes[] = {"the null scheme, which hides nothing", "profile A",
                                           "profile B"};
@@ -60,6 +61,9 @@ akma_status akma_attach_confirm(akma_attach *attach, json_t *body, akma_error *e
         akma_json_free(body);
         return AKMA_FAIL(err, AKMA_E_MALFORMED, "the home network's reply lacks authCtxId");
     }
+
+    if (attach->device->hooks != NULL)
+        attach->device->hooks->commit(attach->device->hooks->arg);
 
     akma_status st =
         post(attach, AUTHENTICATIONS "/confirmation", with_text(body, "authCtxId", id), err);
@@ -159,6 +163,9 @@ static akma_status derive_context(const akma_attach *attach, akma_ue_context *co
 static akma_status authenticate(akma_attach *attach, const akma_attach_method *method,
                                 akma_key *k_ausf, akma_error *err)
 {
+    if (method->need == AKMA_NEEDS_NOTHING)
+        return method->run(attach, k_ausf, err);
+
     akma_status st = akma_home_new(&attach->home, attach->device, err);
     if (st != AKMA_OK)
         return st;
@@ -200,6 +207,29 @@ static akma_status adopt(const akma_attach *attach, const akma_agreement *agreed
     return st == AKMA_OK ? st : AKMA_FAIL_PLAIN(err, st);
 }
 
+static akma_status check_need(const akma_sim *sim, akma_method_need need, akma_error *err)
+{
+    if (sim->is_card && need == AKMA_NEEDS_K)
+        return AKMA_FAIL(err, AKMA_E_UNSUPPORTED,
+                         "this needs the SIM's key itself, which a card never gives; use 5g-aka");
+    if (!sim->is_card && !sim->has_keys && need != AKMA_NEEDS_NOTHING)
+        return AKMA_FAIL(err, AKMA_E_CONFIG, "%s has no `key`, so the device can only use --kausf",
+                         sim->path);
+    return AKMA_OK;
+}
+
+/* What a card's file holds before it is first written. */
+static bool is_empty(const akma_key *key)
+{
+    uint8_t any = 0, all = 0xff;
+
+    for (size_t i = 0; i < sizeof key->bytes; i++) {
+        any |= key->bytes[i];
+        all &= key->bytes[i];
+    }
+    return any == 0 || all == 0xff;
+}
+
 /* One of method and agreed is NULL. */
 static akma_status attach_locked(const akma_device *device, const akma_attach_method *method,
                                  const akma_agreement *agreed, akma_error *err)
@@ -207,7 +237,10 @@ static akma_status attach_locked(const akma_device *device, const akma_attach_me
     akma_attach attach = {.device = device};
     akma_ue_context context = {0};
     akma_a_tid_form form = {0};
-    akma_status st = akma_sim_load(&attach.sim, device->ue, err);
+    akma_method_need need = method != NULL         ? method->need
+                            : agreed->is_challenge ? AKMA_NEEDS_K
+                                                   : AKMA_NEEDS_NOTHING;
+    akma_status st = akma_sim_open(&attach.sim, device, err);
 
     snprintf(context.method, sizeof context.method, "%s", method != NULL ? method->name : ADOPTED);
     if (st == AKMA_OK) {
@@ -216,21 +249,23 @@ static akma_status attach_locked(const akma_device *device, const akma_attach_me
             snprintf(attach.snn, sizeof attach.snn, "%s", agreed->snn);
         st = read_form(&form, device->ue, &attach.sim, err);
     }
-    if (st == AKMA_OK && !attach.sim.has_keys && (agreed == NULL || agreed->is_challenge))
-        st = AKMA_FAIL(err, AKMA_E_CONFIG, "%s has no `key`, so the device can only use --kausf",
-                       attach.sim.path);
+    if (st == AKMA_OK)
+        st = check_need(&attach.sim, need, err);
     if (st == AKMA_OK)
         st = agreed != NULL ? adopt(&attach, agreed, &context.k_ausf, err)
                             : authenticate(&attach, method, &context.k_ausf, err);
+    if (st == AKMA_OK && is_empty(&context.k_ausf))
+        st =
+            AKMA_FAIL(err, AKMA_E_MALFORMED, "that K_AUSF is empty: no authentication has made it");
     if (st == AKMA_OK)
         st = derive_context(&attach, &context, &form, err);
-    if (st == AKMA_OK && method != NULL)
+    if (st == AKMA_OK && need != AKMA_NEEDS_NOTHING && method != NULL)
         st = check_outcome(attach.reply, &context, err);
     if (st == AKMA_OK)
         st = akma_ue_store(device->ue, &context, err);
     akma_json_free(attach.reply);
     akma_home_free(attach.home);
-    OPENSSL_cleanse(&attach, sizeof attach);
+    akma_sim_close(&attach.sim);
     OPENSSL_cleanse(&context, sizeof context);
     return st;
 }
@@ -241,8 +276,8 @@ akma_status akma_device_context(const akma_device *device, akma_ue_context *cont
     akma_sim sim;
     akma_status st = akma_ue_context_of(device->ue, context, err);
 
-    /* A context serves without its SIM, but not in place of another's. */
-    if (st == AKMA_OK && akma_sim_load(&sim, device->ue, NULL) == AKMA_OK &&
+    /* A context serves without its SIM, but not in place of another's. No card is asked here. */
+    if (st == AKMA_OK && akma_sim_load(&sim, device->ue, NULL) == AKMA_OK && !sim.is_card &&
         strcmp(sim.supi.text, context->supi.text) != 0) {
         OPENSSL_cleanse(context, sizeof *context);
         st = akma_ue_must_attach(device->ue, AKMA_E_NOT_FOUND,
@@ -252,26 +287,44 @@ akma_status akma_device_context(const akma_device *device, akma_ue_context *cont
     return st;
 }
 
-/* Whether there is a live context whose A-KID is not stale. Sets err only for one that must not be
- * replaced, because a later release wrote it, or because it is adopted: an attach of our own would
- * end the key that the other stack holds. */
-static bool has_context_but(const akma_device *device, const char *stale, akma_error *err)
+/* Whether there is a live context whose A-KID is not stale. If not, *method is changed to the one
+ * that must replace it. Sets err only for a context that must not be replaced, because a later
+ * release wrote it, or because it is adopted: an attach of our own would end the key that the other
+ * stack holds. */
+static bool has_context_but(const akma_device *device, const char *stale, const char **method,
+                            akma_error *err)
 {
     akma_ue_context context;
     akma_error why = {0};
-    bool usable = akma_device_context(device, &context, &why) == AKMA_OK &&
-                  !akma_ue_has_expired(&context) && stale != NULL &&
-                  strcmp(context.a_kid, stale) != 0;
+    bool is_found = akma_device_context(device, &context, &why) == AKMA_OK && stale != NULL;
+    bool usable = is_found && !akma_ue_has_expired(&context) && strcmp(context.a_kid, stale) != 0;
 
     if (why.status == AKMA_E_UNSUPPORTED)
         akma_error_set(err, why.status, "%s", why.text);
-    else if (why.status == AKMA_OK && !usable && stale != NULL &&
-             strcmp(context.method, ADOPTED) == 0)
+    else if (is_found && !usable && strcmp(context.method, ADOPTED) == 0)
         akma_error_set(err, AKMA_E_STATE,
                        "this key came from another 5G stack: give akma-ue attach that stack's "
                        "latest --kausf, or --rand and --autn; or run it with neither");
+    else if (is_found && !usable && strcmp(context.method, AKMA_STORED_KEY_METHOD) == 0)
+        *method = AKMA_STORED_KEY_METHOD;
     OPENSSL_cleanse(&context, sizeof context);
     return usable;
+}
+
+static void attach_with_hooks(const akma_device *device, const char *name,
+                              const akma_agreement *agreed, akma_error *err)
+{
+    const akma_attach_hooks *hooks = device->hooks;
+    const akma_attach_method *method = NULL;
+
+    if (hooks != NULL && hooks->begin != NULL && hooks->begin(hooks->arg, err) != AKMA_OK)
+        return;
+
+    akma_status st = agreed == NULL ? find_method(&method, device, name, err) : AKMA_OK;
+    /* A step that has recovered may have left its error behind. */
+    err->status = st == AKMA_OK ? attach_locked(device, method, agreed, err) : st;
+    if (hooks != NULL)
+        hooks->end(hooks->arg, err);
 }
 
 /* Takes what is agreed if there is such, and else runs the named method. With no stale, it always
@@ -279,20 +332,14 @@ static bool has_context_but(const akma_device *device, const char *stale, akma_e
 static akma_status replace_context(const akma_device *device, const char *name,
                                    const akma_agreement *agreed, const char *stale, akma_error *err)
 {
-    const akma_attach_method *method = NULL;
     akma_error why = {0};
     int lock = -1;
-    akma_status st = agreed == NULL ? find_method(&method, device, name, &why) : AKMA_OK;
 
-    if (st == AKMA_OK)
-        st = akma_state_lock(&lock, akma_ue_settings_of(device->ue)->state, "attach", &why);
-    if (st == AKMA_OK && !has_context_but(device, stale, &why)) {
-        st = why.status;
-        if (st == AKMA_OK)
-            st = attach_locked(device, method, agreed, &why);
-    }
+    if (akma_state_lock(&lock, akma_ue_settings_of(device->ue)->state, "attach", &why) == AKMA_OK &&
+        !has_context_but(device, stale, &name, &why) && why.status == AKMA_OK)
+        attach_with_hooks(device, name, agreed, &why);
     akma_state_unlock(lock);
-    return st == AKMA_OK ? st : AKMA_FAIL(err, st, "%s", why.text);
+    return why.status == AKMA_OK ? AKMA_OK : AKMA_FAIL(err, why.status, "%s", why.text);
 }
 
 akma_status akma_device_attach(const akma_device *device, const char *method, akma_error *err)
@@ -302,12 +349,20 @@ akma_status akma_device_attach(const akma_device *device, const char *method, ak
 
 akma_status akma_device_renew(const akma_device *device, const char *stale, akma_error *err)
 {
+    const char *agent = akma_ue_settings_of(device->ue)->agent;
+
+    if (agent != NULL)
+        return akma_agent_ask(agent, json_pack("{ss ss}", "ask", "renew", "a_kid", stale), NULL,
+                              AKMA_AGENT_WAIT_MS, err);
     return replace_context(device, NULL, NULL, stale, err);
 }
 
 akma_status akma_device_ready(const akma_device *device, akma_error *err)
 {
-    return has_context_but(device, "", NULL) ? AKMA_OK : akma_device_renew(device, "", err);
+    return akma_ue_settings_of(device->ue)->agent != NULL ||
+                   has_context_but(device, "", &(const char *){NULL}, NULL)
+               ? AKMA_OK
+               : akma_device_renew(device, "", err);
 }
 
 akma_status akma_device_adopt(const akma_device *device, const akma_agreement *agreed,

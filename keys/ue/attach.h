@@ -17,19 +17,28 @@ typedef struct {
     bool overtaken; /* it has forgotten this authentication, so the method will run again */
 } akma_attach;
 
+typedef enum {
+    AKMA_NEEDS_AKA,    /* a card, or a software SIM's keys */
+    AKMA_NEEDS_K,      /* the key itself, which no card gives */
+    AKMA_NEEDS_NOTHING /* it authenticates nothing, and has no home network and no reply */
+} akma_method_need;
+
+/* Reads a card's K_AUSF, and is repeated when that key is refused. */
+#define AKMA_STORED_KEY_METHOD "modem-kausf"
+
 struct akma_attach_method {
     const char *name; /* for --method */
     /* Authenticates and sets k_ausf. The attach->reply that it leaves must report success; its aKId
      * is checked and its expiry kept. */
     akma_status (*run)(akma_attach *attach, akma_key *k_ausf, akma_error *err);
+    akma_method_need need;
 };
 
 extern const akma_attach_method akma_attach_5g_aka;
 extern const akma_attach_method akma_attach_eap_aka_prime;
 
 /* For methods: akma_sim_suci, narrated. */
-AKMA_MUST_CHECK akma_status akma_attach_suci(const akma_attach *attach, akma_buf *out,
-                                             akma_error *err);
+AKMA_MUST_CHECK akma_status akma_attach_suci(akma_attach *attach, akma_buf *out, akma_error *err);
 
 /* For methods: the two messages of docs/reference/attach.md. Each releases body and replaces
  * attach->reply. The first adds authType and servingNetworkName to body, and the second the last
@@ -44,7 +53,8 @@ AKMA_MUST_CHECK akma_status akma_device_attach(const akma_device *device, const 
                                                akma_error *err);
 
 /* The same in place of a context that was refused, whose A-KID is stale; "" if there was none. It
- * does nothing if another process has attached meanwhile, and fails for an adopted context. */
+ * does nothing if another process has attached meanwhile, and fails for an adopted context. An
+ * agent is asked to do it. */
 AKMA_MUST_CHECK akma_status akma_device_renew(const akma_device *device, const char *stale,
                                               akma_error *err);
 
@@ -52,7 +62,8 @@ AKMA_MUST_CHECK akma_status akma_device_renew(const akma_device *device, const c
 AKMA_MUST_CHECK akma_status akma_device_context(const akma_device *device, akma_ue_context *context,
                                                 akma_error *err);
 
-/* Attaches only if there is no such context or it has expired. */
+/* Attaches only if there is no such context or it has expired, and there is no agent to see to it.
+ */
 AKMA_MUST_CHECK akma_status akma_device_ready(const akma_device *device, akma_error *err);
 
 /* What another 5G stack has agreed with a core: K_AUSF, or the challenge that it answered. */

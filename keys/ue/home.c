@@ -54,17 +54,13 @@ void akma_home_addresses_free(akma_home_addresses *home)
 
 static akma_status configure(akma_home *home, const akma_ue *ue, akma_error *err)
 {
-    const akma_config *root = akma_ue_config(ue);
-    akma_error first = {0};
     akma_tls_settings tls = {.libctx = akma_ue_crypto(ue)->libctx,
-                             .ca = akma_config_path(root, "home_network.ca", NULL, &first),
+                             .ca = akma_ue_settings_of(ue)->home_ca,
                              .http = AKMA_HTTP1};
 
-    if (first.status == AKMA_OK)
-        first.status = akma_home_addresses_read(&home->at, ue, &first);
-    if (first.status != AKMA_OK)
-        return AKMA_FAIL(err, first.status, "%s", first.text);
-    return akma_tls_new(&home->tls, &tls, err);
+    akma_status st = akma_home_addresses_read(&home->at, ue, err);
+
+    return st == AKMA_OK ? akma_tls_new(&home->tls, &tls, err) : st;
 }
 
 akma_status akma_home_new(akma_home **home, const akma_device *device, akma_error *err)
@@ -110,30 +106,48 @@ static bool ask(akma_home *home, const akma_call *call, json_t **reply, akma_err
         akma_response_free(&response);
         return false;
     }
-    akma_narrate(home->device, "home network: POST %s, %zu bytes -> %d, %zu bytes", call->target,
-                 call->body.len, response.status, response.body.len);
+    akma_narrate(home->device, "home network: %s %s, %zu bytes -> %d, %zu bytes", call->method,
+                 call->target, call->body.len, response.status, response.body.len);
 
-    akma_status st = akma_json_reply(reply, &response, "the home network", why);
+    akma_status st = AKMA_OK;
+    if (reply != NULL)
+        st = akma_json_reply(reply, &response, "the home network", why);
+    else if (response.status != 200)
+        st = akma_http_refusal(&response, "the home network", why);
     akma_response_free(&response);
     return st != AKMA_E_UNAVAILABLE;
 }
 
-akma_status akma_home_post(akma_home *home, const char *path, json_t *body, json_t **reply,
-                           akma_error *err)
+static akma_status ask_any(akma_home *home, akma_call *call, json_t **reply, akma_error *err)
 {
-    akma_call call = {.target = path, .timeout_ms = home->at.timeout_ms};
-    akma_buf text = {0};
     akma_error why = {0};
-    size_t tries = akma_json_call(&call, &text, body, &why) == AKMA_OK ? home->at.count : 0;
 
-    *reply = NULL;
-    while (tries-- > 0 && !ask(home, &call, reply, &why)) {
+    call->timeout_ms = home->at.timeout_ms;
+    for (size_t tries = home->at.count; tries-- > 0 && !ask(home, call, reply, &why);) {
         if (tries > 0)
             akma_narrate(home->device, "trying the next address: %s", why.text);
         akma_client_free(home->client);
         home->client = NULL;
         home->current = (home->current + 1) % home->at.count;
     }
-    akma_buf_free(&text);
     return why.status == AKMA_OK ? AKMA_OK : AKMA_FAIL(err, why.status, "%s", why.text);
+}
+
+akma_status akma_home_post(akma_home *home, const char *path, json_t *body, json_t **reply,
+                           akma_error *err)
+{
+    akma_call call = {.target = path};
+    akma_buf text = {0};
+    akma_status st = akma_json_call(&call, &text, body, err);
+
+    *reply = NULL;
+    if (st == AKMA_OK)
+        st = ask_any(home, &call, reply, err);
+    akma_buf_free(&text);
+    return st;
+}
+
+akma_status akma_home_check(akma_home *home, akma_error *err)
+{
+    return ask_any(home, &(akma_call){.method = "GET", .target = "/healthz"}, NULL, err);
 }

@@ -32,4 +32,7 @@ void akma_home_free(akma_home *home);
 AKMA_MUST_CHECK akma_status akma_home_post(akma_home *home, const char *path, json_t *body,
                                            json_t **reply, akma_error *err);
 
+/* Whether one of its addresses is healthy. */
+AKMA_MUST_CHECK akma_status akma_home_check(akma_home *home, akma_error *err);
+
 #endif

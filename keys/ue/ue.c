@@ -5,6 +5,7 @@
 #include <openssl/crypto.h>
 
 #include "keys/pe.h"
+#include "keys/ue/agent.h"
 #include "support/clock.h"
 #include "support/file.h"
 
@@ -95,6 +96,9 @@ static akma_status read_settings(akma_ue *ue, akma_error *err)
                          ue->path);
     settings->path = ue->path;
     settings->state = akma_config_path(root, "state", "state", &first);
+    settings->sim = akma_config_path(root, "sim", "sim.yaml", &first);
+    settings->agent = akma_config_path(root, "agent", NULL, &first);
+    settings->home_ca = akma_config_path(root, "home_network.ca", NULL, &first);
     settings->ca = akma_config_path(root, "ca", NULL, &first);
     settings->user_id = akma_config_text(root, "user_id", "", &first);
     settings->allow_fallback = akma_config_bool(root, "allow_fallback", false, &first);
@@ -124,8 +128,11 @@ akma_status akma_ue_load(akma_ue **ue, const char *path, akma_error *err)
         akma_ue_free(made);
         return st;
     }
-    made->has_context = akma_context_read(&made->context, made->settings.state, NULL) == AKMA_OK;
-    made->has_k_ue = akma_k_ue_read(&made->k_ue, made->settings.state, NULL) == AKMA_OK;
+    if (made->settings.agent == NULL) {
+        made->has_context =
+            akma_context_read(&made->context, made->settings.state, NULL) == AKMA_OK;
+        made->has_k_ue = akma_k_ue_read(&made->k_ue, made->settings.state, NULL) == AKMA_OK;
+    }
     *ue = made;
     return AKMA_OK;
 }
@@ -138,6 +145,18 @@ void akma_ue_free(akma_ue *ue)
     akma_config_free(ue->config);
     OPENSSL_free(ue->afs);
     OPENSSL_clear_free(ue, sizeof *ue);
+}
+
+void akma_ue_act_as_agent(akma_ue *ue)
+{
+    ue->settings.agent = NULL;
+}
+
+akma_status akma_ue_kept_by_agent(akma_error *err)
+{
+    return AKMA_FAIL(
+        err, AKMA_E_UNSUPPORTED,
+        "this needs the SIM's own keys, which the agent keeps; use a ue.yaml without `agent`");
 }
 
 const akma_ue_settings *akma_ue_settings_of(const akma_ue *ue)
@@ -196,6 +215,9 @@ static akma_status explain(const akma_ue *ue, const akma_error *why, akma_error 
 
 akma_status akma_ue_context_of(akma_ue *ue, akma_ue_context *context, akma_error *err)
 {
+    if (ue->settings.agent != NULL)
+        return akma_ue_kept_by_agent(err);
+
     akma_error why = {0};
     akma_status st = akma_context_read(context, ue->settings.state, &why);
 
@@ -275,6 +297,40 @@ static akma_status derive_k_af(akma_ue *ue, akma_ue_key *key, akma_error *err)
     return st;
 }
 
+static akma_status ask_agent(const akma_ue *ue, akma_ue_key *key, const akma_ue_target *target,
+                             akma_error *err)
+{
+    char af_id[AKMA_AF_ID_TEXT_SIZE];
+    json_t *reply = NULL;
+    akma_status st = akma_agent_ask(
+        ue->settings.agent,
+        json_pack("{ss ss ss ss}", "ask", "key", "af_id", akma_af_id_text(af_id, &key->af_id),
+                  "mode", akma_mode_name(target->mode), "user_id",
+                  target->user_id != NULL ? target->user_id : ue->settings.user_id),
+        &reply, AKMA_AGENT_WAIT_MS, err);
+    const char *identity = akma_json_text(reply, "identity"),
+               *a_kid = akma_json_text(reply, "a_kid");
+    akma_a_kid parsed;
+
+    if (st == AKMA_OK && identity != NULL &&
+        akma_a_kid_parse(&parsed, akma_text(identity)) == AKMA_OK &&
+        parsed.concealed == (target->mode != AKMA_MODE_AKMA) && a_kid != NULL &&
+        akma_copy_text(key->a_kid, sizeof key->a_kid, akma_text(a_kid)) == AKMA_OK &&
+        akma_json_hex(reply, "key", key->key.bytes, sizeof key->key))
+        akma_put_bytes(&key->identity, parsed.text);
+    else if (st == AKMA_OK)
+        st = akma_agent_garbled(err);
+    akma_json_free(reply);
+    return st;
+}
+
+void akma_ue_report_stale(const akma_ue *ue, const akma_ue_key *key)
+{
+    if (ue->settings.agent != NULL)
+        akma_agent_ask(ue->settings.agent,
+                       json_pack("{ss ss}", "ask", "renew", "a_kid", key->a_kid), NULL, 0, NULL);
+}
+
 bool akma_ue_has_expired(const akma_ue_context *context)
 {
     return context->expiry != 0 && context->expiry <= akma_now();
@@ -293,8 +349,9 @@ akma_status akma_ue_derive(akma_ue *ue, akma_ue_key *key, const akma_ue_target *
         return AKMA_FAIL(err, st, "'%.80s' is not a service's FQDN: %s", target->fqdn,
                          akma_status_text(st));
 
-    st = derive_k_af(ue, key, err);
-    if (st == AKMA_OK && target->mode == AKMA_MODE_AKMA)
+    if (ue->settings.agent != NULL)
+        st = ask_agent(ue, key, target, err);
+    else if ((st = derive_k_af(ue, key, err)) == AKMA_OK && target->mode == AKMA_MODE_AKMA)
         akma_put_bytes(&key->identity, akma_text(key->a_kid));
     else if (st == AKMA_OK)
         st = conceal(ue, key, target, err);

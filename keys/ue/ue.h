@@ -1,5 +1,6 @@
 /* The device's keys: its settings from ue.yaml, the AKMA context of its last attach, and from
  * those an identity and a key for each service. Nothing here reads the SIM or uses the network.
+ * A device that names an agent has no context of its own, and asks the agent for each key.
  * One akma_ue serves any number of threads, starts none, and survives fork. */
 #ifndef AKMA_KEYS_UE_UE_H
 #define AKMA_KEYS_UE_UE_H
@@ -12,9 +13,11 @@
 typedef struct akma_ue akma_ue;
 
 typedef struct {
-    const char *path; /* of ue.yaml; all three are absolute */
-    const char *state;
-    const char *ca; /* verifies the services' certificates; NULL is the system's roots */
+    const char *path; /* of ue.yaml; every path here is absolute */
+    const char *sim, *state;
+    const char *agent;   /* its socket, or NULL */
+    const char *home_ca; /* verifies the home network; NULL is the system's roots */
+    const char *ca;      /* verifies the services' certificates; NULL is the system's roots */
     akma_mode mode;
     const char *user_id;
     const char *default_af; /* the service of a connection without SNI, or NULL */
@@ -25,6 +28,11 @@ typedef struct {
  * A device that has not attached yet loads too. */
 AKMA_MUST_CHECK akma_status akma_ue_load(akma_ue **ue, const char *path, akma_error *err);
 void akma_ue_free(akma_ue *ue);
+
+/* For the agent itself, which may share its ue.yaml with its clients. Call it before sharing ue. */
+void akma_ue_act_as_agent(akma_ue *ue);
+/* The error for what needs more than an agent gives. */
+akma_status akma_ue_kept_by_agent(akma_error *err);
 
 const akma_ue_settings *akma_ue_settings_of(const akma_ue *ue);
 /* All of ue.yaml, for a feature's own section. */
@@ -72,6 +80,9 @@ AKMA_MUST_CHECK akma_status akma_ue_derive(akma_ue *ue, akma_ue_key *key,
                                            const akma_ue_target *target, akma_ua_id ua_id,
                                            akma_error *err);
 void akma_ue_key_free(akma_ue_key *key);
+
+/* Tells the agent, if there is one, that a service does not know this key. It does not wait. */
+void akma_ue_report_stale(const akma_ue *ue, const akma_ue_key *key);
 
 /* Profile 2 (TS 33.535 B.1.3) for one connection. Set ue and target, and leave key zero. It is then
  * the key that was offered: free it afterwards. */

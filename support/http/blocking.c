@@ -4,6 +4,7 @@
 
 #include "support/clock.h"
 #include "support/http/call.h"
+#include "support/http/fields.h"
 #include "support/http/parser.h"
 
 #define SLICE_LEN (64 * 1024)
@@ -44,6 +45,11 @@ bool akma_http_reusable(const akma_http *http)
     return !http->busy && http->keep_alive && http->unread.len == 0;
 }
 
+akma_bytes akma_http_unread(const akma_http *http)
+{
+    return http->unread;
+}
+
 static akma_status next_event(akma_http *http, akma_parsed *event, int64_t deadline,
                               akma_error *err)
 {
@@ -78,6 +84,27 @@ static akma_bytes take_slice(akma_bytes *body)
     return slice;
 }
 
+static akma_status send_feed(akma_http *http, const akma_call *call, int64_t *deadline,
+                             akma_error *err)
+{
+    akma_bytes part;
+    akma_status st;
+
+    do {
+        akma_buf wire = {0};
+
+        if ((st = call->feed->next(call->feed->arg, &part, err)) != AKMA_OK)
+            break;
+        akma_put_part(&wire, call->feed->length == AKMA_HTTP_UNKNOWN_LEN, part, part.len == 0);
+        *deadline = akma_uptime_ms() + call->timeout_ms;
+        st = wire.status != AKMA_OK
+                 ? AKMA_FAIL_PLAIN(err, wire.status)
+                 : akma_stream_write(http->stream, akma_buf_bytes(&wire), *deadline, err);
+        akma_buf_free(&wire);
+    } while (st == AKMA_OK && part.len > 0);
+    return st;
+}
+
 /* Only the first slice of the body is copied, to go out with the headers. Each further one that the
  * server takes moves the deadline on. */
 static akma_status send_call(akma_http *http, const akma_call *call, int64_t *deadline,
@@ -91,15 +118,18 @@ static akma_status send_call(akma_http *http, const akma_call *call, int64_t *de
         return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "the connection takes no further request");
     start.body = take_slice(&rest);
 
-    akma_status st = akma_put_call(&wire, &start, (int64_t)call->body.len, err);
+    akma_status st = akma_put_call(
+        &wire, &start, call->feed != NULL ? call->feed->length : (int64_t)call->body.len, err);
     if (st == AKMA_OK) {
         http->busy = true;
-        akma_parser_expect(http->parser, strcmp(call->method, "HEAD") == 0);
+        akma_parser_expect(http->parser, strcmp(call->method, "HEAD") == 0, call->upgrade != NULL);
         st = akma_stream_write(http->stream, akma_buf_bytes(&wire), *deadline, err);
         while (st == AKMA_OK && rest.len > 0) {
             st = akma_stream_write(http->stream, take_slice(&rest), *deadline, err);
             *deadline = akma_uptime_ms() + call->timeout_ms;
         }
+        if (st == AKMA_OK && call->feed != NULL)
+            st = send_feed(http, call, deadline, err);
         /* A server that refuses may close early; its reply or alert says more than the failure. */
         if (st == AKMA_E_UNAVAILABLE) {
             http->keep_alive = false;
@@ -130,7 +160,7 @@ akma_status akma_http_begin(akma_http *http, const akma_call *call, akma_respons
     *response =
         (akma_response){.status = head->status, .headers = head->headers, .length = head->length};
     head->headers = NULL;
-    http->keep_alive = http->keep_alive && head->keep_alive;
+    http->keep_alive = http->keep_alive && head->keep_alive && head->status != 101;
     return AKMA_OK;
 }
 

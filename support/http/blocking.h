@@ -28,6 +28,9 @@ AKMA_MUST_CHECK akma_status akma_http_read(akma_http *http, akma_bytes *part, in
 AKMA_MUST_CHECK akma_status akma_http_read_all(akma_http *http, akma_buf *out, size_t max_len,
                                                int timeout_ms, akma_error *err);
 
+/* What has arrived beyond the end of the last reply, as after a 101. */
+akma_bytes akma_http_unread(const akma_http *http);
+
 /* Whether the last reply was read to its end and the server keeps the connection. */
 bool akma_http_reusable(const akma_http *http);
 

@@ -57,6 +57,8 @@ akma_status akma_put_call(akma_buf *buf, const akma_call *call, int64_t length, 
         akma_put_fields(buf, &fields);
         if (akma_call_states_length(call, length))
             akma_put_framing(buf, length);
+        if (call->upgrade != NULL)
+            akma_put_format(buf, "Connection: Upgrade\r\nUpgrade: %s\r\n", call->upgrade);
         akma_put_bytes(buf, akma_text(call->last ? "Connection: close\r\n\r\n" : "\r\n"));
         akma_put_bytes(buf, call->body);
         if (buf->status != AKMA_OK)

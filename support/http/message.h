@@ -39,6 +39,13 @@ void akma_put_percent(akma_buf *buf, akma_bytes text);
 /* "Not Found" for 404. */
 const char *akma_http_reason(int status);
 
+/* A body that is read as it is sent. next gives its parts, and an empty one at its end. */
+typedef struct {
+    int64_t length; /* or AKMA_HTTP_UNKNOWN_LEN */
+    akma_status (*next)(void *arg, akma_bytes *part, akma_error *err);
+    void *arg;
+} akma_feed;
+
 /* A client's request. */
 typedef struct {
     const char *method;    /* NULL: GET */
@@ -50,6 +57,9 @@ typedef struct {
     size_t max_reply_len; /* for a reply that is read whole; 0: 64 KiB */
     int timeout_ms;       /* for the whole reply, or for each wait in a streamed one; 0: 10 s */
     bool last;            /* HTTP/1.1: both sides close the connection after this exchange */
+    /* These two are for blocking.h alone, and may be NULL. */
+    const akma_feed *feed; /* in place of body */
+    const char *upgrade;   /* a protocol to ask for; the reply may then be 101 */
 } akma_call;
 
 /* Start it as {0}. */

@@ -12,7 +12,7 @@ struct akma_parser {
     akma_parsed event;
     akma_buf target, name, value;
     akma_fields fields;
-    bool in_value, in_body, chunked, head_only, interim, ends_at_close;
+    bool in_value, in_body, chunked, head_only, may_upgrade, interim, ends_at_close;
 
     /* Of the octets that are not body. */
     size_t framing_len;
@@ -143,12 +143,13 @@ static int on_head(http_parser *core)
 
     if (read_head(parser) != 0)
         return -1;
-    if (response && (message->status < 100 || message->status == 101 || message->status > 599))
+    if (response && (message->status < 100 || (message->status == 101 && !parser->may_upgrade) ||
+                     message->status > 599))
         return refuse(parser, 502, "the status code is not one that answers this request");
 
-    parser->interim = response && message->status < 200;
-    bool bodiless = response && (parser->interim || parser->head_only || message->status == 204 ||
-                                 message->status == 304);
+    parser->interim = response && message->status < 200 && message->status != 101;
+    bool bodiless = response && (message->status < 200 || parser->head_only ||
+                                 message->status == 204 || message->status == 304);
     parser->ends_at_close = !bodiless && !parser->chunked && message->length < 0;
     message->keep_alive =
         !parser->ends_at_close && !akma_header_lists(message->headers, "connection", "close") &&
@@ -224,7 +225,8 @@ static void drop_head(akma_parser *parser)
 
 static void restart(akma_parser *parser, enum http_parser_type type)
 {
-    *parser = (akma_parser){.head_only = parser->head_only, .due = ""};
+    *parser = (akma_parser){
+        .head_only = parser->head_only, .may_upgrade = parser->may_upgrade, .due = ""};
     http_parser_init(&parser->core, type);
     parser->core.data = parser;
 }
@@ -295,9 +297,10 @@ akma_message *akma_parser_message(akma_parser *parser)
     return &parser->message;
 }
 
-void akma_parser_expect(akma_parser *parser, bool head_only)
+void akma_parser_expect(akma_parser *parser, bool head_only, bool may_upgrade)
 {
     parser->head_only = head_only;
+    parser->may_upgrade = may_upgrade;
 }
 
 bool akma_parser_ends_at_close(const akma_parser *parser)

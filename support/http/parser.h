@@ -38,8 +38,9 @@ void akma_parser_free(akma_parser *parser);
 
 akma_message *akma_parser_message(akma_parser *parser);
 
-/* Says whether the next response answers HEAD, and so has no body. */
-void akma_parser_expect(akma_parser *parser, bool head_only);
+/* Says whether the next response answers HEAD, and so has no body, and whether it may be a 101,
+ * after which the parser is not to be used. */
+void akma_parser_expect(akma_parser *parser, bool head_only, bool may_upgrade);
 
 /* Advances in to the next event. Call it until in is empty: no event is ever left over. */
 akma_parsed akma_parser_next(akma_parser *parser, akma_bytes *in);

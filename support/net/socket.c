@@ -97,3 +97,26 @@ bool akma_thread_start(pthread_t *thread, void *(*run)(void *arg), void *arg)
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return code == 0;
 }
+
+akma_status akma_socket_listen(int *listener, akma_address *address, akma_error *err)
+{
+    char text[AKMA_ADDRESS_SIZE];
+    akma_resolved found;
+
+    akma_address_text(text, address);
+    akma_resolve(&found, address, true);
+    if (found.count == 0)
+        return AKMA_FAIL(err, AKMA_E_CONFIG, "cannot listen on %s: %s", text, found.failure);
+
+    struct sockaddr_storage *at = &found.at[0];
+    int fd = *listener = akma_socket_new(at->ss_family);
+    if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) != 0 ||
+        bind(fd, (struct sockaddr *)at, sizeof *at) != 0 || listen(fd, SOMAXCONN) != 0 ||
+        getsockname(fd, (struct sockaddr *)at, &(socklen_t){sizeof *at}) != 0)
+        return AKMA_FAIL(err, AKMA_E_IO, "cannot listen on %s: %s; %s", text, strerror(errno),
+                         errno == EADDRINUSE ? "stop what uses that port, or choose another"
+                                             : "choose another address or port");
+    address->port = ntohs(at->ss_family == AF_INET ? ((struct sockaddr_in *)at)->sin_port
+                                                   : ((struct sockaddr_in6 *)at)->sin6_port);
+    return AKMA_OK;
+}

@@ -20,6 +20,11 @@ akma_io akma_socket_failed(int code, akma_error *err);
 /* A TCP socket that neither blocks nor delays small writes, or -1. */
 int akma_socket_new(int family);
 
+/* Such a socket, listening. A port of 0 is replaced by the one that it gets. *listener is to be
+ * closed, unless it is negative, even after a failure. */
+AKMA_MUST_CHECK akma_status akma_socket_listen(int *listener, akma_address *address,
+                                               akma_error *err);
+
 typedef struct {
     size_t count;
     struct sockaddr_storage at[8];

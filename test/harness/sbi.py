@@ -26,7 +26,7 @@ class Reply:
     status: int = 0
     content_type: str = ""
     body: bytes = b""
-    headers: dict[str, str] = field(default_factory=dict)
+    headers: dict[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def json(self) -> Any:

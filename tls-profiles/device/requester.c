@@ -177,6 +177,16 @@ akma_stream *akma_requester_stream(const akma_requester *requester)
     return requester->tls.stream;
 }
 
+bool akma_requester_is_open(const akma_requester *requester)
+{
+    return akma_requester_tls_is_open(&requester->tls);
+}
+
+akma_bytes akma_requester_unread(const akma_requester *requester)
+{
+    return akma_http_unread(requester->tls.http);
+}
+
 const akma_ue_key *akma_requester_key(const akma_requester *requester)
 {
     return &requester->psk.key;

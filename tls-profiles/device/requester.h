@@ -19,6 +19,11 @@ void akma_requester_close(akma_requester *requester);
  * other kinds fail, since their callers have tied something to this one. */
 akma_stream *akma_requester_stream(const akma_requester *requester);
 
+/* Whether it can take another request, and what has arrived on it past a 101 that was read to its
+ * end. */
+bool akma_requester_is_open(const akma_requester *requester);
+akma_bytes akma_requester_unread(const akma_requester *requester);
+
 /* The key that the last reply was authenticated with, in Profile 1 or 2. */
 const akma_ue_key *akma_requester_key(const akma_requester *requester);
 

@@ -148,10 +148,13 @@ static void step(SSL *ssl, akma_watch *watch, OSSL_HANDSHAKE_STATE state)
 }
 
 /* Of other alerts, OpenSSL's own words are all that we know. */
-static void explain(int alert)
+static void explain(const SSL *ssl, const akma_watch *watch, int alert)
 {
     const char *name = SSL_alert_desc_string_long(alert);
+    const akma_role *role = role_of(ssl);
 
+    if (alert == AKMA_ALERT_UNKNOWN_KEY && role != NULL && role->ue != NULL)
+        akma_ue_report_stale(role->ue, &watch->client.key);
     /* The last two are OpenSSL's for a wrong key, in later and earlier releases. */
     if (alert == AKMA_ALERT_UNKNOWN_KEY || alert == SSL_AD_DECRYPT_ERROR ||
         alert == SSL_AD_ILLEGAL_PARAMETER)
@@ -170,7 +173,7 @@ static void on_progress(SSL *ssl, akma_watch *watch, int where, int value)
         step(ssl, watch, SSL_get_state(ssl));
     else if (where == SSL_CB_READ_ALERT && value >> 8 == SSL3_AL_FATAL &&
              SSL_get_state(ssl) == TLS_ST_CW_CLNT_HELLO && watch->stand_in.cert != NULL)
-        explain(value & 0xff);
+        explain(ssl, watch, value & 0xff);
 }
 
 void akma_client_notice(SSL *ssl)
@@ -277,7 +280,8 @@ static bool begin(SSL *ssl, akma_watch *watch, akma_ue *ue, const char *name)
         return do_without(ue, AKMA_R_WEAK_OFFER, AKMA_NEEDS_SHA256);
     if (derive(watch, ue, name, &err) != AKMA_OK)
         return do_without(ue,
-                          err.status == AKMA_E_NOT_FOUND || err.status == AKMA_E_EXPIRED
+                          err.status == AKMA_E_NOT_FOUND || err.status == AKMA_E_EXPIRED ||
+                                  akma_ue_settings_of(ue)->agent != NULL
                               ? AKMA_R_NOT_ATTACHED
                               : AKMA_R_INTERNAL,
                           err.text);

@@ -4,12 +4,14 @@
 
 #include "core/codec.h"
 #include "core/twopos/message.h"
+#include "keys/ue/agent.h"
 #include "keys/ue/attach.h"
 #include "keys/ue/state.h"
 #include "support/file.h"
 #include "tls-profiles/twopos/talk.h"
 
 #define RECORD_MAX_LEN 16384
+#define AGENT_WAIT_MS (30 * 60 * 1000)
 
 typedef struct {
     akma_supi supi;
@@ -101,8 +103,8 @@ static akma_status enrol(akma_2pos_enrolment *enrolment, const akma_device *devi
     return status;
 }
 
-akma_status akma_device_enrol(const akma_device *device, akma_2pos_enrolment *enrolment, bool again,
-                              akma_2pos_progress *progress, akma_error *err)
+static akma_status load_or_enrol(const akma_device *device, akma_2pos_enrolment *enrolment,
+                                 bool again, akma_2pos_progress *progress, akma_error *err)
 {
     uint8_t pinned[AKMA_2POS_POINT_LEN];
     int lock = -1;
@@ -121,5 +123,36 @@ akma_status akma_device_enrol(const akma_device *device, akma_2pos_enrolment *en
         status = enrol(enrolment, device, &at, status == AKMA_OK ? pinned : NULL, progress, err);
     }
     akma_state_unlock(lock);
+    return status;
+}
+
+static akma_status ask_agent(const char *agent, akma_enrolment_keys *keys, bool again,
+                             akma_error *err)
+{
+    json_t *reply = NULL;
+    akma_status status = akma_agent_ask(agent, json_pack("{ss sb}", "ask", "enrol", "again", again),
+                                        &reply, AGENT_WAIT_MS, err);
+
+    if (status == AKMA_OK &&
+        (!akma_json_hex(reply, "share", keys->share, sizeof keys->share) ||
+         !akma_json_hex(reply, "tag_key", keys->tag_key, sizeof keys->tag_key)))
+        status = akma_agent_garbled(err);
+    akma_json_free(reply);
+    return status;
+}
+
+akma_status akma_device_enrol(const akma_device *device, akma_enrolment_keys *keys, bool again,
+                              akma_2pos_progress *progress, akma_error *err)
+{
+    const char *agent = akma_ue_settings_of(device->ue)->agent;
+    akma_2pos_enrolment enrolment = {0};
+
+    if (agent != NULL)
+        return ask_agent(agent, keys, again, err);
+
+    akma_status status = load_or_enrol(device, &enrolment, again, progress, err);
+    memcpy(keys->share, enrolment.share, sizeof keys->share);
+    memcpy(keys->tag_key, enrolment.tag_key, sizeof keys->tag_key);
+    akma_2pos_enrolment_clear(&enrolment);
     return status;
 }

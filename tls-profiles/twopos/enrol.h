@@ -5,17 +5,22 @@
 #include "core/twopos/enrolment.h"
 #include "keys/ue/device.h"
 
-/* Each fills in an enrolment that starts as {0}, and attaches first if it must. Clear it even after
- * a failure. */
+/* Each attaches first if it must. */
 
-/* AKMA_E_NOT_FOUND if the device has not enrolled. */
+/* Fills in an enrolment that starts as {0}: clear it even after a failure. AKMA_E_NOT_FOUND if the
+ * device has not enrolled. */
 AKMA_MUST_CHECK akma_status akma_device_enrolment(const akma_device *device,
                                                   akma_2pos_enrolment *enrolment, akma_error *err);
 
+/* The public part of one, from which a key is made. */
+typedef struct {
+    uint8_t share[AKMA_2POS_POINT_LEN], tag_key[AKMA_2POS_POINT_LEN];
+} akma_enrolment_keys;
+
 /* Enrols unless the device has, or in any case if `again`. Account keys outlast a new enrolment,
  * and it is refused if they would not. */
-AKMA_MUST_CHECK akma_status akma_device_enrol(const akma_device *device,
-                                              akma_2pos_enrolment *enrolment, bool again,
-                                              akma_2pos_progress *progress, akma_error *err);
+AKMA_MUST_CHECK akma_status akma_device_enrol(const akma_device *device, akma_enrolment_keys *keys,
+                                              bool again, akma_2pos_progress *progress,
+                                              akma_error *err);
 
 #endif

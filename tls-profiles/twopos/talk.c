@@ -6,6 +6,7 @@
 
 #include "core/twopos/message.h"
 #include "core/twopos/sizes.h"
+#include "keys/ue/agent.h"
 #include "keys/ue/attach.h"
 #include "keys/ue/exchange.h"
 #include "tls-profiles/twopos/channel.h"
@@ -161,5 +162,10 @@ akma_status akma_cosigner_ask(const akma_device *device, akma_buf *reply, const 
 {
     if (message->status != AKMA_OK)
         return AKMA_FAIL_PLAIN(err, message->status);
+    if (akma_ue_settings_of(device->ue)->agent != NULL)
+        return akma_agent_ask_for(akma_ue_settings_of(device->ue)->agent,
+                                  json_pack("{ss so}", "ask", "tag", "message",
+                                            akma_json_of_hex(akma_buf_bytes(message))),
+                                  "message", reply, err);
     return akma_cosigner_talk(device, ask, &(question){reply, message}, err);
 }

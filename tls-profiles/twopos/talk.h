@@ -17,7 +17,7 @@ AKMA_MUST_CHECK akma_status akma_cosigner_talk(const akma_device *device,
 AKMA_MUST_CHECK akma_status akma_cosigner_send(akma_requester *requester, akma_buf *reply,
                                                const akma_buf *message, akma_error *err);
 
-/* A whole conversation of one message. */
+/* A whole conversation of one message. An agent passes on only a request for a tag. */
 AKMA_MUST_CHECK akma_status akma_cosigner_ask(const akma_device *device, akma_buf *reply,
                                               const akma_buf *message, akma_error *err);
 

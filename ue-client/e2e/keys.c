@@ -18,7 +18,7 @@ akma_status akma_ue_new_key(const akma_device *device, akma_buf *pem, akma_ue_ke
                             akma_error *err)
 {
     const akma_crypto *crypto = akma_ue_crypto(device->ue);
-    akma_2pos_enrolment enrolment = {0};
+    akma_enrolment_keys enrolment = {0};
     akma_2pos_key key = {0};
     akma_status status = akma_device_enrol(device, &enrolment, false, show_progress, err);
 
@@ -29,7 +29,6 @@ akma_status akma_ue_new_key(const akma_device *device, akma_buf *pem, akma_ue_ke
     memcpy(facts->public_key, key.public_key, sizeof facts->public_key);
     memcpy(facts->tag_key, enrolment.tag_key, sizeof facts->tag_key);
     OPENSSL_cleanse(&key, sizeof key);
-    akma_2pos_enrolment_clear(&enrolment);
     return status;
 }
 
@@ -54,7 +53,7 @@ static akma_status write_key(const akma_device *device, const char *path, akma_e
 akma_status akma_ue_run_account(const akma_args *args, akma_error *err)
 {
     const char *out = akma_arg(args, "out");
-    akma_2pos_enrolment enrolment = {0};
+    akma_enrolment_keys enrolment = {0};
     akma_device device = {0};
 
     if (strcmp(akma_operand(args, 0), out != NULL ? "new" : "enrol") != 0)
@@ -63,7 +62,6 @@ akma_status akma_ue_run_account(const akma_args *args, akma_error *err)
     if (status == AKMA_OK)
         status = out != NULL ? write_key(&device, out, err)
                              : akma_device_enrol(&device, &enrolment, true, show_progress, err);
-    akma_2pos_enrolment_clear(&enrolment);
     akma_ue_close(&device);
     return status;
 }

@@ -217,7 +217,7 @@ static const akma_command commands[] = {
     {0},
 };
 
-static const akma_attach_method method = {"ppse", phase1};
+static const akma_attach_method method = {"ppse", phase1, AKMA_NEEDS_K};
 
 const akma_ue_module akma_ue_ppse_module = {
     .cli = {.commands = commands},

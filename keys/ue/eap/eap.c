@@ -125,4 +125,4 @@ static akma_status run(akma_attach *attach, akma_key *k_ausf, akma_error *err)
     return self.why.status != AKMA_OK ? AKMA_FAIL(err, self.why.status, "%s", self.why.text) : st;
 }
 
-const akma_attach_method akma_attach_eap_aka_prime = {"eap-aka-prime", run};
+const akma_attach_method akma_attach_eap_aka_prime = {"eap-aka-prime", run, AKMA_NEEDS_AKA};

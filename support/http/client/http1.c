@@ -46,7 +46,7 @@ static bool http1_submit(akma_exchange *exchange)
 {
     akma_buf *out = &exchange->channel->link.out.buf;
 
-    akma_parser_expect(exchange->channel->session, exchange->head_only);
+    akma_parser_expect(exchange->channel->session, exchange->head_only, false);
     akma_put_bytes(out, akma_buf_bytes(&exchange->wire));
     if (!exchange->may_retry)
         akma_buf_free(&exchange->wire);

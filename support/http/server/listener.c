@@ -77,30 +77,6 @@ static void on_acceptable(evutil_socket_t listening, short what, void *arg)
     }
 }
 
-static akma_status bind_port(akma_listener *listener, akma_error *err)
-{
-    char text[AKMA_ADDRESS_SIZE];
-    akma_resolved found;
-
-    akma_address_text(text, &listener->address);
-    akma_resolve(&found, &listener->address, true);
-    if (found.count == 0)
-        return AKMA_FAIL(err, AKMA_E_CONFIG, "cannot listen on %s: %s", text, found.failure);
-
-    struct sockaddr_storage *at = &found.at[0];
-    int fd = listener->fd = akma_socket_new(at->ss_family);
-    if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) != 0 ||
-        bind(fd, (struct sockaddr *)at, sizeof *at) != 0 || listen(fd, SOMAXCONN) != 0 ||
-        getsockname(fd, (struct sockaddr *)at, &(socklen_t){sizeof *at}) != 0)
-        return AKMA_FAIL(err, AKMA_E_IO, "cannot listen on %s: %s; %s", text, strerror(errno),
-                         errno == EADDRINUSE ? "stop what uses that port, or choose another"
-                                             : "choose another address or port");
-    listener->address.port =
-        ntohs(at->ss_family == AF_INET ? ((struct sockaddr_in *)at)->sin_port
-                                       : ((struct sockaddr_in6 *)at)->sin6_port);
-    return AKMA_OK;
-}
-
 static bool watch(akma_listener *listener)
 {
     struct event_base *base = listener->server->base;
@@ -129,7 +105,7 @@ akma_status akma_server_listen(akma_server *server, akma_listener **listener,
                             .crowd = server->crowd,
                             .max_open = server->settings.max_connections};
 
-    akma_status st = bind_port(made, err);
+    akma_status st = akma_socket_listen(&made->fd, &made->address, err);
     if (st == AKMA_OK && !(watch(made) && (!service->healthz || akma_health_prepare(server))))
         st = AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     if (st != AKMA_OK) {

@@ -143,20 +143,8 @@ void akma_reply_json(akma_request *request, int status, json_t *value)
 
 json_t *akma_problem(int status, const char *cause, const char *detail)
 {
-    json_t *text = json_string(detail);
-
-    /* The detail may quote a peer's octets, which need not be UTF-8. */
-    if (text == NULL) {
-        char ascii[sizeof((akma_error){0}.text)];
-
-        snprintf(ascii, sizeof ascii, "%s", detail);
-        for (char *c = ascii; *c != '\0'; c++)
-            if ((uint8_t)*c >= 0x80)
-                *c = '?';
-        text = json_string(ascii);
-    }
     return json_pack("{s:s, s:i, s:o, s:s*}", "title", akma_http_reason(status), "status", status,
-                     "detail", text, "cause", cause);
+                     "detail", akma_json_of_text(detail), "cause", cause);
 }
 
 void akma_reply_problem(akma_request *request, int status, const char *cause, const char *format,
