@@ -69,3 +69,4 @@ foreach(script IN LISTS scripts)
     set_tests_properties(${test} PROPERTIES LABELS ${area} TIMEOUT 600 SKIP_RETURN_CODE 77
         ENVIRONMENT "AKMA_BUILD_DIR=${PROJECT_BINARY_DIR};PYTEST_DISABLE_PLUGIN_AUTOLOAD=1")
 endforeach()
+set_tests_properties(cards.onomondo PROPERTIES LABELS onomondo)

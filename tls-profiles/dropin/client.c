@@ -280,8 +280,8 @@ static bool begin(SSL *ssl, akma_watch *watch, akma_ue *ue, const char *name)
         return do_without(ue, AKMA_R_WEAK_OFFER, AKMA_NEEDS_SHA256);
     if (derive(watch, ue, name, &err) != AKMA_OK)
         return do_without(ue,
-                          err.status == AKMA_E_NOT_FOUND || err.status == AKMA_E_EXPIRED ||
-                                  akma_ue_settings_of(ue)->agent != NULL
+                          akma_ue_settings_of(ue)->agent != NULL ? AKMA_R_AGENT
+                          : err.status == AKMA_E_NOT_FOUND || err.status == AKMA_E_EXPIRED
                               ? AKMA_R_NOT_ATTACHED
                               : AKMA_R_INTERNAL,
                           err.text);

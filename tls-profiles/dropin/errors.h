@@ -24,7 +24,8 @@
       "the server failed, as when it cannot fetch the AKMA key; see its log")                     \
     X(AKMA_R_SERVER_FORBIDS, "the server does not admit this subscriber, or its AKMA mode")       \
     X(AKMA_R_NOTHING_SHARED, "the server has no AKMA, or no SHA-256 suite or group in common")    \
-    X(AKMA_R_NEEDS_TLS13, "AKMA needs TLS 1.3, which this program does not offer")
+    X(AKMA_R_NEEDS_TLS13, "AKMA needs TLS 1.3, which this program does not offer")                \
+    X(AKMA_R_AGENT, "the AKMA agent gave no key; run akma-ue status with this name")
 
 #define AKMA_REASON_NAME(name, text) name,
 typedef enum {

@@ -36,12 +36,12 @@ static akma_status open_in_modem(akma_sim *sim, const akma_config *root, int tim
                                            AKMA_MODEM_BY_CRSM};
     const char *path = akma_config_path(root, "modem", "", err);
     bool basic = akma_config_bool(root, "basic_channel", false, err);
-    const akma_suci_params given = sim->home;
+    const akma_sim given = *sim;
     akma_status st = err->status == AKMA_OK ? AKMA_E_UNSUPPORTED : err->status;
 
     for (size_t i = 0; st == AKMA_E_UNSUPPORTED && i < (basic ? 1 : AKMA_COUNT(usual)); i++) {
         close_card(sim);
-        sim->home = given;
+        *sim = given;
         *err = (akma_error){0};
         st = akma_modem_open(&sim->card, path, basic ? AKMA_MODEM_BY_BASIC : usual[i], timeout_ms,
                              err);

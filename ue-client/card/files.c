@@ -127,14 +127,12 @@ static bool find_key(akma_suci_params *params, akma_bytes keys, unsigned index)
     return false;
 }
 
-bool akma_ef_suci_calc_read(akma_suci_params *params, bool *is_empty, akma_bytes file)
+bool akma_ef_suci_calc_read(akma_suci_params *params, akma_bytes file)
 {
-    akma_bytes schemes = {0}, keys;
+    akma_bytes schemes, keys;
 
-    *is_empty = !akma_tlv_find(file, 0xa0, &schemes) ? file.len == 0 || file.data[0] == 0xff
-                                                     : schemes.len == 0;
-    if (*is_empty || !akma_tlv_find(file, 0xa0, &schemes))
-        return *is_empty;
+    if (!akma_tlv_find(file, 0xa0, &schemes))
+        return file.len == 0 || file.data[0] == 0xff;
     for (size_t at = 0; at + 1 < schemes.len; at += 2) {
         if (schemes.data[at] > AKMA_SUCI_PROFILE_B)
             continue;
@@ -142,7 +140,7 @@ bool akma_ef_suci_calc_read(akma_suci_params *params, bool *is_empty, akma_bytes
         return params->scheme == AKMA_SUCI_NULL ||
                (akma_tlv_find(file, 0xa1, &keys) && find_key(params, keys, schemes.data[at + 1]));
     }
-    return false;
+    return schemes.len == 0;
 }
 
 bool akma_ef_auth_keys_read(akma_key *k_ausf, akma_bytes file)

@@ -35,9 +35,9 @@ bool akma_ef_ust_has(akma_bytes file, unsigned service);
 /* Leaves rid as it is if the file is empty. */
 AKMA_MUST_CHECK bool akma_ef_routing_read(char rid[AKMA_RID_SIZE], akma_bytes file);
 
-/* Sets the best scheme that we have, with its key. *is_empty says that the file lists none. */
-AKMA_MUST_CHECK bool akma_ef_suci_calc_read(akma_suci_params *params, bool *is_empty,
-                                            akma_bytes file);
+/* Sets the best scheme that we have, with its key. Leaves params as it is if the file lists none.
+ */
+AKMA_MUST_CHECK bool akma_ef_suci_calc_read(akma_suci_params *params, akma_bytes file);
 
 /* False too for a file that holds no key. */
 AKMA_MUST_CHECK bool akma_ef_auth_keys_read(akma_key *k_ausf, akma_bytes file);

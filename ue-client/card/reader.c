@@ -112,9 +112,10 @@ static void transmit_now(const session *self, uint8_t *command, size_t len, repo
     if (is_t1 && len > 5 && !is_verify)
         command[len++] = 0;
     out->len = sizeof out->response;
-    succeeded(SCardTransmit(self->handle, is_t1 ? SCARD_PCI_T1 : SCARD_PCI_T0, command, (DWORD)len,
-                            NULL, out->response, &out->len),
-              &out->err);
+
+    LONG code = SCardTransmit(self->handle, is_t1 ? SCARD_PCI_T1 : SCARD_PCI_T0, command,
+                              (DWORD)len, NULL, out->response, &out->len);
+    succeeded(code == SCARD_S_SUCCESS && out->len == 0 ? SCARD_E_NOT_TRANSACTED : code, &out->err);
 }
 
 static void *run(void *arg)

@@ -215,7 +215,6 @@ static akma_status read_subscriber(akma_card *card, akma_sim *sim, akma_buf *con
 static akma_status read_protection(akma_card *card, akma_sim *sim, akma_buf *content,
                                    akma_error *err)
 {
-    bool is_empty = true;
     akma_status st = read_if_there(card, EF_UST, content, err);
     bool conceals = akma_ef_ust_has(akma_buf_bytes(content), SERVICE_SUCI);
 
@@ -225,12 +224,12 @@ static akma_status read_protection(akma_card *card, akma_sim *sim, akma_buf *con
     }
     if (st == AKMA_OK && conceals &&
         (st = read_if_there(card, EF_SUCI_CALC, content, err)) == AKMA_OK &&
-        !akma_ef_suci_calc_read(&sim->home, &is_empty, akma_buf_bytes(content)))
-        st = AKMA_FAIL(err, AKMA_E_UNSUPPORTED,
+        !akma_ef_suci_calc_read(&sim->home, akma_buf_bytes(content)))
+        st = AKMA_FAIL(err, AKMA_E_CONFIG,
                        "the card's EF_SUCI_Calc_Info has no scheme and key that we can use; set "
                        "protectionScheme and homeNetworkPublicKey in %s",
                        sim->path);
-    if (!is_empty)
+    if (st == AKMA_OK && sim->home.scheme != AKMA_SUCI_NULL)
         sim->concealment = AKMA_CONCEALED_BY_US;
     return st;
 }
