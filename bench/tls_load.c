@@ -5,6 +5,7 @@
  *     cert=FILE key=FILE   with this certificate
  *     keys=FILE            with the next "identity hex-key" of the file, in a circle
  *     ue=FILE              as this device, under a new user id each time
+ *     dropin=1             as OPENSSL_CONF says
  *     (none of those)      with a made-up A-KID each time
  *     at_once=N  interval_us=N  from=ADDRESS  mqtt=1 */
 #include <arpa/inet.h>
@@ -175,9 +176,9 @@ int main(int argc, char **argv)
     load.interval_us = number(option("interval_us", "0"), 1000000);
     at_once = number(option("at_once", "1"), MAX_AT_ONCE);
     load.ctx = bench_context(NULL, NULL);
-    if (option("cert", NULL) == NULL)
+    if (option("cert", NULL) == NULL && option("dropin", NULL) == NULL)
         make_keys();
-    else
+    else if (option("cert", NULL) != NULL)
         require(SSL_CTX_use_certificate_file(load.ctx, option("cert", ""), SSL_FILETYPE_PEM) == 1 &&
                     SSL_CTX_use_PrivateKey_file(load.ctx, option("key", ""), SSL_FILETYPE_PEM) == 1,
                 "the certificate");

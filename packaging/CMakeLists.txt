@@ -30,7 +30,8 @@ install(DIRECTORY ../docs ../examples TYPE DOC USE_SOURCE_PERMISSIONS OPTIONAL)
 install(FILES ../README.md TYPE DOC OPTIONAL)
 install(FILES ../LICENSE TYPE DOC RENAME copyright)
 
-install(FILES systemd/akma-hn.service systemd/akma-af.service DESTINATION lib/systemd/system)
+install(FILES systemd/akma-hn.service systemd/akma-af.service systemd/akma-ue-agent.service
+    DESTINATION lib/systemd/system)
 install(FILES systemd/akma.conf DESTINATION lib/sysusers.d)
 
 if(PROJECT_IS_TOP_LEVEL)

@@ -27,10 +27,11 @@ class Outcome:
     per_second: float
 
 
-def load(port: int, count: int, **options: object) -> Outcome:
+def load(port: int, count: int, env: Mapping[str, object] | None = None, **options: object) -> Outcome:
     """options are those of bench/tls_load.c; `source` is its `from`."""
     words = [f"{name.replace('source', 'from')}={value}" for name, value in options.items()]
-    *lines, total = run(BUILD / "bench" / "tls_load", port, count, *words, timeout=600).stdout.splitlines()
+    *lines, total = run(BUILD / "bench" / "tls_load", port, count, *words, env=env,
+                        timeout=600).stdout.splitlines()
     return Outcome([line[0] == "1" for line in lines], [int(line[2:]) / 1000 for line in lines],
                    count / int(total) * 1e6)
 

@@ -134,12 +134,14 @@ def test_a_manual_page_renders_and_has_every_option(usr, page):
             assert re.search(rf"^ +{re.escape(action)}( |$)", shown.stdout, re.M)
 
 
-@pytest.mark.parametrize("name", ["akma-hn", "akma-af"])
+@pytest.mark.parametrize("name", ["akma-hn", "akma-af", "akma-ue-agent"])
 def test_the_command_of_a_unit_serves_and_stops_cleanly(usr, lab, name):
     unit = (usr / f"lib/systemd/system/{name}.service").read_text()
-    assert f"\nUser={name}\n" in unit and f"u {name} " in (usr / "lib/sysusers.d/akma.conf").read_text()
-    program, *args, _ = shlex.split(re.search(r"^ExecStart=(.*)", unit, re.M)[1])
-    rest = [lab.hn_yaml] if name == "akma-hn" else [lab.af_dir() / "af.yaml", f"--listen=127.0.0.1:{free_port()}"]
+    command = re.search(r"^ExecStart=(.*)", unit, re.M)[1].replace("/run/akma-ue", str(lab.tmp))
+    program, *args, _ = shlex.split(command)
+    assert f"\nUser={program}\n" in unit and f"u {program} " in (usr / "lib/sysusers.d/akma.conf").read_text()
+    rest = {"akma-hn": [lab.hn_yaml], "akma-ue": [lab.ue_dir() / "ue.yaml"],
+            "akma-af": [lab.af_dir() / "af.yaml", f"--listen=127.0.0.1:{free_port()}"]}[program]
     assert lab.start(usr / "bin" / program, *args, *rest).stop() == 0
 
 
