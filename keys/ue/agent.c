@@ -46,11 +46,11 @@ bool akma_agent_send(int fd, json_t *message)
 static ssize_t receive_by(int fd, uint8_t *room, int64_t deadline)
 {
     for (int64_t left; (left = deadline - akma_uptime_ms()) > 0;) {
-        poll(&(struct pollfd){fd, POLLIN, 0}, 1, (int)left);
-
         ssize_t len = recv(fd, room, AKMA_AGENT_MESSAGE_MAX, MSG_DONTWAIT);
+
         if (len >= 0 || (errno != EAGAIN && errno != EINTR && errno != ECONNRESET))
             return len > 0 ? len : 0;
+        poll(&(struct pollfd){fd, POLLIN, 0}, 1, (int)left);
     }
     return -1;
 }

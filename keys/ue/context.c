@@ -1,5 +1,7 @@
 #include "keys/ue/context.h"
 
+#include <pthread.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <openssl/crypto.h>
@@ -55,6 +57,27 @@ akma_status akma_context_read(akma_ue_context *context, const char *folder, akma
         st = akma_state_damaged(path, err);
     }
     akma_json_free(object);
+    return st;
+}
+
+akma_status akma_context_recall(akma_ue_context *context, const char *folder, akma_error *err)
+{
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    static akma_ue_context kept;
+    static struct stat was;
+    struct stat is;
+    char path[PATH_MAX];
+    akma_status st = AKMA_OK;
+
+    if (akma_path(path, NULL, CONTEXT_FILE, folder) != AKMA_OK || stat(path, &is) != 0)
+        return akma_context_read(context, folder, err);
+    pthread_mutex_lock(&lock);
+    if (is.st_ino != was.st_ino || is.st_ctim.tv_sec != was.st_ctim.tv_sec ||
+        is.st_ctim.tv_nsec != was.st_ctim.tv_nsec)
+        st = akma_context_read(&kept, folder, err);
+    was = st == AKMA_OK ? is : (struct stat){0};
+    *context = kept;
+    pthread_mutex_unlock(&lock);
     return st;
 }
 

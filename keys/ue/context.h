@@ -23,6 +23,11 @@ AKMA_MUST_CHECK akma_status akma_context_read(akma_ue_context *context, const ch
 AKMA_MUST_CHECK akma_status akma_context_write(const akma_ue_context *context, const char *folder,
                                                akma_error *err);
 
+/* Reads as above, but only a file that has changed since the last call. It takes a lock, and keeps
+ * a copy until the process ends, so it is not for a host. */
+AKMA_MUST_CHECK akma_status akma_context_recall(akma_ue_context *context, const char *folder,
+                                                akma_error *err);
+
 /* K_UE selects the device's pseudonyms, so it is made once and never replaced. */
 AKMA_MUST_CHECK akma_status akma_k_ue_read(akma_key *k_ue, const char *folder, akma_error *err);
 AKMA_MUST_CHECK akma_status akma_k_ue_ensure(const akma_crypto *crypto, const char *folder,

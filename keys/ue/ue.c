@@ -17,6 +17,7 @@ struct akma_ue {
     char path[PATH_MAX];
     char (*afs)[AKMA_FQDN_SIZE];
     size_t af_count;
+    bool is_agent;
 
     /* Without the operator's key only the concealing modes fail, for the reason kept here. */
     akma_pe_key *pe_key;
@@ -150,6 +151,7 @@ void akma_ue_free(akma_ue *ue)
 void akma_ue_act_as_agent(akma_ue *ue)
 {
     ue->settings.agent = NULL;
+    ue->is_agent = true;
 }
 
 akma_status akma_ue_kept_by_agent(akma_error *err)
@@ -219,7 +221,8 @@ akma_status akma_ue_context_of(akma_ue *ue, akma_ue_context *context, akma_error
         return akma_ue_kept_by_agent(err);
 
     akma_error why = {0};
-    akma_status st = akma_context_read(context, ue->settings.state, &why);
+    akma_status st =
+        (ue->is_agent ? akma_context_recall : akma_context_read)(context, ue->settings.state, &why);
 
     if (is_out_of_reach(st) && ue->has_context)
         *context = ue->context;
