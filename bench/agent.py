@@ -18,7 +18,7 @@ def cpu_us(mode: str, by_agent: bool) -> float:
 
     env = dropin(lab.ue_dir(), {"mode": mode, "agent": "agent.sock" if by_agent else None})
     before = spent()
-    assert all(load(nginx.port, BATCH, env, dropin=1).served)
+    assert all(load(nginx.port, BATCH, dropin=env["OPENSSL_CONF"]).served)
     return (spent() - before) / BATCH * 1e6
 
 

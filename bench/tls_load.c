@@ -5,7 +5,7 @@
  *     cert=FILE key=FILE   with this certificate
  *     keys=FILE            with the next "identity hex-key" of the file, in a circle
  *     ue=FILE              as this device, under a new user id each time
- *     dropin=1             as OPENSSL_CONF says
+ *     dropin=ANY           as OPENSSL_CONF says
  *     (none of those)      with a made-up A-KID each time
  *     at_once=N  interval_us=N  from=ADDRESS  mqtt=1 */
 #include <arpa/inet.h>

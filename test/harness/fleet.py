@@ -27,8 +27,9 @@ class Outcome:
     per_second: float
 
 
-def load(port: int, count: int, env: Mapping[str, object] | None = None, **options: object) -> Outcome:
+def load(port: int, count: int, **options: object) -> Outcome:
     """options are those of bench/tls_load.c; `source` is its `from`."""
+    env = {"OPENSSL_CONF": options["dropin"]} if "dropin" in options else None
     words = [f"{name.replace('source', 'from')}={value}" for name, value in options.items()]
     *lines, total = run(BUILD / "bench" / "tls_load", port, count, *words, env=env,
                         timeout=600).stdout.splitlines()

@@ -173,6 +173,7 @@ static bool advance(flow *self)
     akma_error err;
     size_t len = 0;
     bool writes = self->held.len > 0;
+    struct pollfd *wait = writes ? self->to_wait : self->from_wait;
     akma_io io = writes
                      ? self->to->ops->write(self->to, self->held, &len, &err)
                      : self->from->ops->read(self->from, self->room, sizeof self->room, &len, &err);
@@ -180,9 +181,10 @@ static bool advance(flow *self)
     if (io == AKMA_IO_OK)
         self->held = writes ? AKMA_BYTES(self->held.data + len, self->held.len - len)
                             : AKMA_BYTES(self->room, len);
-    (writes ? self->to_wait : self->from_wait)->events |= io == AKMA_IO_WANT_READ    ? POLLIN
-                                                          : io == AKMA_IO_WANT_WRITE ? POLLOUT
-                                                                                     : 0;
+    if (io == AKMA_IO_WANT_READ)
+        wait->events |= POLLIN;
+    if (io == AKMA_IO_WANT_WRITE)
+        wait->events |= POLLOUT;
     self->is_moving = io == AKMA_IO_OK;
     return io == AKMA_IO_OK || io == AKMA_IO_WANT_READ || io == AKMA_IO_WANT_WRITE;
 }
