@@ -169,6 +169,7 @@ static akma_status run_serve(const akma_args *args, akma_error *err)
     if (st == AKMA_OK)
         st = akma_server_run(self.server, err);
 
+    akma_5gc_close(&self.hn);
     akma_server_free(self.server);
     akma_dispatch_free(self.dispatch);
     akma_endpoint_free(self.endpoint);

@@ -40,10 +40,20 @@ static bool start_thread(void *(*run)(void *))
     return false;
 }
 
+static bool join_spares(void)
+{
+    int spares = loop.accepting;
+
+    while (spares < MAX_SPARE_THREADS)
+        if (atomic_compare_exchange_weak(&loop.accepting, &spares, spares + 1))
+            return true;
+    return false;
+}
+
 /* Whoever takes a connection serves it, and first sees to it that another is there to accept. */
 static void *take_connections(void *unused)
 {
-    while (++loop.accepting <= MAX_SPARE_THREADS) {
+    while (join_spares()) {
         int fd = accept4(loop.service->listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
 
         if (fd < 0 && errno == EINVAL)
@@ -55,7 +65,6 @@ static void *take_connections(void *unused)
         else
             poll(NULL, 0, 50);
     }
-    loop.accepting--;
     end_thread();
     return unused;
 }

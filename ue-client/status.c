@@ -116,7 +116,7 @@ static void blame(const akma_device *device, akma_error *service, akma_error *aa
                        "the service cannot get the key; see its log, and aanf in its af.yaml");
     else
         akma_error_set(service, service->status,
-                       "%s; check that it has AKMA under this name, and accepts this mode",
+                       "%s; check that it has AKMA under this name, with Profile 2 and this mode",
                        service->text);
     if (aanf->status != AKMA_OK)
         *service = (akma_error){0};
@@ -187,6 +187,9 @@ static akma_status run(const akma_args *args, akma_error *err)
         akma_put_format(&url, "%s%s", strstr(service, "://") != NULL ? "" : "https://", service);
         st = akma_ue_requester_settings(&settings, args, akma_buf_text(&url), err);
         akma_buf_free(&url);
+        if (st == AKMA_OK && akma_host_is_numeric(settings.url.address.host))
+            st = AKMA_FAIL(err, AKMA_E_USAGE, "give the service's name, and --connect %s",
+                           settings.url.authority);
     }
     if (st == AKMA_OK)
         st = akma_ue_open(&device, args, err);
@@ -194,8 +197,11 @@ static akma_status run(const akma_args *args, akma_error *err)
         st = akma_ue_mode(&settings.mode, &device, args, err);
     if (st == AKMA_OK) {
         json_t *report = akma_ue_examine(&device);
+        const json_t *steps = json_object_get(report, "steps");
 
-        if (service != NULL && json_is_true(json_object_get(report, "ok")))
+        /* The last step is the key, which serves even while the SIM or the home network is away. */
+        if (service != NULL &&
+            json_is_true(json_object_get(json_array_get(steps, json_array_size(steps) - 1), "ok")))
             examine_service(report, &device, &settings);
         st = print(report, akma_arg(args, "json") != NULL, err);
         akma_json_free(report);

@@ -153,6 +153,16 @@ void akma_5gc_drain(const akma_hn *hn)
     }
 }
 
+void akma_5gc_close(const akma_hn *hn)
+{
+    akma_5gc *self = akma_5gc_of(hn);
+    akma_5gc_drain(hn);
+    if (self != NULL) {
+        akma_registration_wait(&self->ausf);
+        akma_registration_wait(&self->aanf);
+    }
+}
+
 void akma_5gc_leave(const akma_hn *hn, struct event_base *base)
 {
     if (akma_5gc_of(hn) != NULL)
@@ -222,10 +232,6 @@ static akma_status start(const akma_hn *hn, akma_server *server, void **state, a
 static void stop(void *state)
 {
     akma_5gc *self = state;
-    akma_registration_end(&self->ausf);
-    akma_registration_end(&self->aanf);
-    akma_registration_wait(&self->ausf);
-    akma_registration_wait(&self->aanf);
     akma_consumer_free(self->ausf.consumer);
     akma_consumer_free(self->aanf.consumer);
     akma_token_keys_free(&self->token_keys);

@@ -10,15 +10,15 @@
 #include "support/clock.h"
 #include "support/net/socket.h"
 
+#define BUSY_WAIT_MS 50
+
 /* The refusals that a caller acts on. Any other is AKMA_E_UNAVAILABLE. */
 static const struct {
     const char *name;
     akma_status status;
-} CAUSES[] = {{"forbidden", AKMA_E_FORBIDDEN},
-              {"not-found", AKMA_E_NOT_FOUND},
-              {"expired", AKMA_E_EXPIRED},
-              {"state", AKMA_E_STATE},
-              {"usage", AKMA_E_USAGE}};
+} CAUSES[] = {{"forbidden", AKMA_E_FORBIDDEN}, {"not-found", AKMA_E_NOT_FOUND},
+              {"expired", AKMA_E_EXPIRED},     {"state", AKMA_E_STATE},
+              {"usage", AKMA_E_USAGE},         {"busy", AKMA_E_RATE_LIMITED}};
 
 akma_status akma_agent_address(struct sockaddr_un *address, const char *path, akma_error *err)
 {
@@ -133,22 +133,30 @@ static akma_status converse(int fd, const char *path, json_t *question, json_t *
 akma_status akma_agent_ask(const char *path, json_t *question, json_t **reply, int timeout_ms,
                            akma_error *err)
 {
+    int64_t deadline = akma_uptime_ms() + timeout_ms;
     json_t *answer = NULL;
-    int fd = -1;
+    akma_error why;
+    akma_status st;
 
     if (question == NULL)
         return AKMA_FAIL(err, AKMA_E_INVALID_PARAM, "a value is not UTF-8");
+    do {
+        int fd = -1;
 
-    akma_status st = reach(&fd, path, timeout_ms, err);
-    if (st == AKMA_OK)
-        st = converse(fd, path, json_incref(question), &answer, timeout_ms, err);
-    if (fd >= 0)
-        close(fd);
+        why = (akma_error){0};
+        akma_json_free(answer);
+        answer = NULL;
+        if ((st = reach(&fd, path, timeout_ms, &why)) == AKMA_OK)
+            st = converse(fd, path, json_incref(question), &answer, timeout_ms, &why);
+        if (fd >= 0)
+            close(fd);
+    } while (st == AKMA_E_RATE_LIMITED && akma_uptime_ms() < deadline &&
+             poll(NULL, 0, BUSY_WAIT_MS) <= 0);
     akma_json_free(question);
     if (reply != NULL)
         *reply = st == AKMA_OK ? json_incref(answer) : NULL;
     akma_json_free(answer);
-    return st;
+    return st == AKMA_OK ? st : AKMA_FAIL(err, st, "%s", why.text);
 }
 
 akma_status akma_agent_ask_for(const char *path, json_t *question, const char *member,

@@ -312,12 +312,13 @@ static bool has_context_but(const akma_device *device, const char *stale, const 
 }
 
 static void attach_with_hooks(const akma_device *device, const char *name,
-                              const akma_agreement *agreed, akma_error *err)
+                              const akma_agreement *agreed, bool is_refused, akma_error *err)
 {
     const akma_attach_hooks *hooks = device->hooks;
     const akma_attach_method *method = NULL;
 
-    if (hooks != NULL && hooks->begin != NULL && hooks->begin(hooks->arg, err) != AKMA_OK)
+    if (hooks != NULL && hooks->begin != NULL &&
+        hooks->begin(hooks->arg, is_refused, err) != AKMA_OK)
         return;
 
     akma_status st = agreed == NULL ? find_method(&method, device, name, err) : AKMA_OK;
@@ -337,7 +338,7 @@ static akma_status replace_context(const akma_device *device, const char *name,
 
     if (akma_state_lock(&lock, akma_ue_settings_of(device->ue)->state, "attach", &why) == AKMA_OK &&
         !has_context_but(device, stale, &name, &why) && why.status == AKMA_OK)
-        attach_with_hooks(device, name, agreed, &why);
+        attach_with_hooks(device, name, agreed, stale != NULL && stale[0] != '\0', &why);
     akma_state_unlock(lock);
     return why.status == AKMA_OK ? AKMA_OK : AKMA_FAIL(err, why.status, "%s", why.text);
 }

@@ -11,7 +11,8 @@ typedef struct akma_card_driver akma_card_driver;
 /* For a process that hands keys out while it attaches. They run under the lock of the attach. */
 typedef struct {
     void *arg;
-    akma_status (*begin)(void *arg, akma_error *err); /* or NULL; may forbid it */
+    /* Or NULL. It may forbid the attach. is_refused: there is a key, which a peer did not take. */
+    akma_status (*begin)(void *arg, bool is_refused, akma_error *err);
     void (*commit)(void *arg); /* ahead of a message that may end the old key */
     void (*end)(void *arg, const akma_error *outcome);
 } akma_attach_hooks;

@@ -52,6 +52,8 @@ static void read_protection(akma_sim *sim, const akma_config *root, akma_error *
 
     if (sim->is_card && akma_config_find(root, "protectionScheme") == NULL)
         sim->concealment = AKMA_CONCEALMENT_UNSET;
+    if (sim->is_card && akma_config_find(root, key) != NULL)
+        akma_config_require(root, "protectionScheme", err);
     home->scheme = (akma_suci_scheme)akma_config_uint(root, "protectionScheme", AKMA_SUCI_NULL,
                                                       AKMA_SUCI_NULL, AKMA_SUCI_PROFILE_B, err);
     if (home->scheme == AKMA_SUCI_NULL)
@@ -187,11 +189,6 @@ akma_status akma_sim_suci(akma_sim *sim, akma_buf *out, akma_error *err)
     akma_suci suci;
     akma_status st;
 
-    if (sim->concealment == AKMA_CONCEALMENT_UNSET)
-        akma_log(AKMA_LOG_WARN,
-                 "the card has no key to conceal its SUPI, so the null scheme is used; set "
-                 "protectionScheme in %s",
-                 sim->path);
     if (sim->concealment == AKMA_CONCEALED_BY_CARD) {
         if ((st = sim->driver->suci(sim->card, &suci, err)) != AKMA_OK)
             return st;
@@ -203,6 +200,11 @@ akma_status akma_sim_suci(akma_sim *sim, akma_buf *out, akma_error *err)
         return AKMA_FAIL(err, st, "%s: cannot conceal the SUPI under homeNetworkPublicKey: %s",
                          sim->path, akma_status_text(st));
     }
+    if (sim->concealment != AKMA_CONCEALED_BY_US && suci.scheme == AKMA_SUCI_NULL)
+        akma_log(AKMA_LOG_WARN,
+                 "the card has no key to conceal its SUPI, so the null scheme is used; set "
+                 "protectionScheme in %s",
+                 sim->path);
     akma_put_suci(out, &suci);
     return out->status == AKMA_OK ? AKMA_OK : AKMA_FAIL_PLAIN(err, out->status);
 }

@@ -152,6 +152,9 @@ void akma_ue_act_as_agent(akma_ue *ue)
 {
     ue->settings.agent = NULL;
     ue->is_agent = true;
+    ue->has_context = ue->has_k_ue = false;
+    OPENSSL_cleanse(&ue->context, sizeof ue->context);
+    OPENSSL_cleanse(&ue->k_ue, sizeof ue->k_ue);
 }
 
 akma_status akma_ue_kept_by_agent(akma_error *err)

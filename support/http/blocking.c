@@ -8,6 +8,7 @@
 #include "support/http/parser.h"
 
 #define SLICE_LEN (64 * 1024)
+#define ABANDON_MS 2000
 
 struct akma_http {
     akma_stream *stream;
@@ -142,19 +143,36 @@ static akma_status send_call(akma_http *http, const akma_call *call, int64_t *de
     return st;
 }
 
+static akma_status await_head(akma_http *http, const akma_call *call, int64_t deadline,
+                              akma_error *err)
+{
+    akma_parsed event;
+
+    for (int64_t until;
+         call->is_abandoned != NULL && (until = akma_uptime_ms() + ABANDON_MS) < deadline;) {
+        akma_error why = {0};
+        akma_status st = next_event(http, &event, until, &why);
+
+        if (st == AKMA_OK)
+            return st;
+        if (st != AKMA_E_TIMEOUT || call->is_abandoned(call->arg))
+            return AKMA_FAIL(err, st, "%s", why.text);
+    }
+    return next_event(http, &event, deadline, err);
+}
+
 akma_status akma_http_begin(akma_http *http, const akma_call *call, akma_response *response,
                             akma_error *err)
 {
     akma_call complete = akma_call_complete(call, NULL);
     int64_t deadline = akma_uptime_ms() + complete.timeout_ms;
     akma_message *head = akma_parser_message(http->parser);
-    akma_parsed event = AKMA_PARSED_NOTHING;
     akma_status st = send_call(http, &complete, &deadline, err);
 
     /* Only now, since the call may point into the last response. */
     akma_response_free(response);
     if (st == AKMA_OK)
-        st = next_event(http, &event, deadline, err);
+        st = await_head(http, &complete, deadline, err);
     if (st != AKMA_OK)
         return st;
     *response =

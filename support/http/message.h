@@ -57,9 +57,12 @@ typedef struct {
     size_t max_reply_len; /* for a reply that is read whole; 0: 64 KiB */
     int timeout_ms;       /* for the whole reply, or for each wait in a streamed one; 0: 10 s */
     bool last;            /* HTTP/1.1: both sides close the connection after this exchange */
-    /* These two are for blocking.h alone, and may be NULL. */
+    /* These are for blocking.h alone, and may be NULL. */
     const akma_feed *feed; /* in place of body */
     const char *upgrade;   /* a protocol to ask for; the reply may then be 101 */
+    /* Asked every two seconds until the reply begins. True ends the wait as a timeout does. */
+    bool (*is_abandoned)(void *arg);
+    void *arg;
 } akma_call;
 
 /* Start it as {0}. */

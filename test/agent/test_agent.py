@@ -108,6 +108,7 @@ def test_silent_connections_of_one_user_starve_no_other(lab, client_of):
         held[-1].connect(str(lab.tmp / "agent.sock"))
     assert SUPI in client.curl(af)
     assert any(b"too many questions open" in each.recv(999) for each in reversed(held))
+    assert SUPI in client_of(lab).curl(af)  # Our own user's turn comes too.
     for each in held:
         each.close()
 

@@ -1,5 +1,6 @@
 """The agent keeps a key fresh, and no change of key fails a connection."""
 
+import json
 import time
 
 from harness import SUPI, wait_until
@@ -27,6 +28,27 @@ def test_it_starts_before_the_home_network_and_backs_off(lab, start_agent, clien
     lab.start_hn()
     agent.wait_for("attached")
     assert SUPI in client.curl(lab.start_af())
+
+
+def test_an_outage_uses_up_no_attaches(lab, start_agent, client_of):
+    lab.start_hn()
+    agent, client, af = start_agent(lab), client_of(lab), lab.start_af()
+    agent.wait_for("attached")
+    lab.hn.stop()
+    while agent.log.count("cannot attach") < 6:
+        client.ue("get", f"https://localhost:{af.port}/whoami", status=1)
+    lab.start_hn()
+    client_of(lab, agent=None, sim=lab.ue_dir() / "sim.yaml").ue("attach")
+    wait_until(lambda: client.ue("get", f"https://localhost:{af.port}/whoami", status=None).returncode == 0, 20)
+
+
+def test_a_lost_context_is_not_replaced_by_an_older_one(lab, start_agent, client_of):
+    lab.start_hn()
+    first = lab.attach()
+    start_agent(lab)
+    second = (client := client_of(lab)).ue("attach").stdout.strip()
+    (lab.ue_dir() / "state/context.json").unlink()
+    assert json.loads(client.ue("key", "localhost").stdout)["a_kid"] not in (first, second)
 
 
 def test_a_key_that_the_network_has_lost_is_replaced(lab, start_agent, client_of):

@@ -54,6 +54,11 @@ def test_the_card_must_be_ready(device, in_modem, state, reason):
     assert reason in device.refusal() and modem.commands == ["AT+CPIN?"]
 
 
+def test_an_error_of_the_sms_commands_ends_a_reply_too(device, in_modem):
+    in_modem(device).tamper["CPIN"] = lambda _: ["+CMS ERROR: 310"]
+    assert "missing or busy: the modem answers AT+CPIN with +CMS ERROR: 310" in device.refusal()
+
+
 def unplug(_):
     raise EOFError
 

@@ -61,6 +61,17 @@ class TestIdentity:
                    homeNetworkPublicKey=public_bytes(network_key(home, 1)).hex())
         assert suci_sent(home, device)[0].startswith("suci-0-001-01-007-1-1-")
 
+    def test_the_cards_own_null_scheme_is_warned_of(self, home, device, in_modem):
+        device.card.files[u.UST] = u.services(124, 125)
+        device.card.suci = lambda: bytes.fromhex("0100f110f0ff0000") + u.bcd(device.imsi[5:], 5)
+        in_modem(device)
+        assert "the null scheme is used" in device.run("attach").stderr
+
+    def test_settings_that_would_be_ignored_are_refused(self, device, in_modem):
+        port = in_modem(device, mcc="999", mnc="99").path
+        assert "the card's IMSI does not begin with mcc and mnc" in device.refusal()
+        assert "protectionScheme: missing" in device.sim(modem=port, homeNetworkPublicKey="1" * 64).refusal()
+
     def test_a_long_mnc(self, new_device, in_modem):
         device = new_device(imsi="310260000000001", mnc_len=3)
         in_modem(device)

@@ -13,7 +13,7 @@ import threading
 import pytest
 import websockets
 from harness import SANITIZE, SUPI, free_port, run
-from harness.stock import dropin, nginx_server, start_nginx
+from harness.stock import dropin, nginx_server, start_nginx, start_s_server
 
 
 class Application(http.server.SimpleHTTPRequestHandler):
@@ -32,6 +32,8 @@ class Application(http.server.SimpleHTTPRequestHandler):
             self.reply(200, json.dumps({"path": self.path, **self.headers}).encode())
         elif "/go?" in self.path:
             self.reply(302, Location=self.path.split("?")[1])
+        elif self.path == "/never":
+            self.events.put(self.rfile.read() or b"left")
         elif self.path == "/events":
             self.wfile.write(b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n")
             while event := self.events.get():
@@ -132,6 +134,34 @@ def test_events_come_one_by_one_and_a_cut_is_not_an_end(local):
         response.read()
 
 
+def test_a_cut_resets_a_client_that_has_no_chunks(local):
+    with socket.create_connection(("127.0.0.1", local.port)) as raw, raw.makefile("rb") as reply:
+        raw.sendall(f"GET /events HTTP/1.0\r\nHost: localhost:{local.port}\r\n\r\n".encode())
+        Application.events.put(b"one\n")
+        assert b"one\n" in iter(reply.readline, b"")
+        Application.events.put(None)
+        with pytest.raises(ConnectionResetError):
+            reply.read()
+
+
+def test_a_wait_ends_with_its_client_or_its_timeout(home, nginx, local):
+    with socket.create_connection(("127.0.0.1", local.port)) as raw:
+        raw.sendall(f"GET /never HTTP/1.1\r\nHost: localhost:{local.port}\r\n\r\n".encode())
+    assert Application.events.get(timeout=40) == b"left"
+    assert call(forward(home, nginx.port, "--timeout", 2), "/never").status == 504
+    assert Application.events.get(timeout=40) == b"left"
+
+
+def test_refusals_cause_few_attaches(lab):
+    lab.start_hn()
+    lab.attach()
+    forbidding = forward(lab, lab.start_af(settings={"modes": ["pe"]}).port)
+    assert b"access denied" in call(forbidding).read() and "attached" not in forbidding.log
+    local = forward(lab, start_s_server(lab).port)
+    assert [b"attached too often" in call(local).read() for _ in range(7)] == [False] * 5 + [True] * 2
+    assert local.log.count("info: attached") == 5
+
+
 def test_websocket(home):
     async def echo(peer, _=None):
         await peer.send(peer.request_headers["Who"])
@@ -148,6 +178,12 @@ def test_websocket(home):
                     await peer.send(message)
                     assert await peer.recv() == message
             assert peer.close_code == 1000
+            peer = await websockets.connect(f"ws://127.0.0.1:{local.port}/")
+            await peer.recv()
+            await peer.send("last")
+            peer.transport.write_eof()
+            assert await peer.recv() == "last"
+            await peer.wait_closed()
 
     asyncio.run(talk())
 
@@ -159,7 +195,8 @@ def test_urls_are_put_in_each_sides_terms(home, nginx):
     assert (seen["path"], seen["Host"]) == ("/app/headers", f"localhost:{nginx.port}")
     seen = {name.lower(): value for name, value in seen.items()}
     assert (seen["origin"], seen["referer"]) == (theirs, f"{theirs}/app/page") and "secret" not in seen
-    for location, expected in [(f"{theirs}/app/x", f"{own}/x"), (f"{theirs}/apple",) * 2, ("https://example.com/",) * 2]:
+    for location, expected in [(f"{theirs}/app/x", f"{own}/x"), ("/app/x", f"{own}/x"),
+                               (f"{theirs}/apple",) * 2, ("https://example.com/",) * 2]:
         assert call(local, f"/go?{location}").getheader("Location") == expected
 
 

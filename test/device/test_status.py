@@ -57,6 +57,16 @@ def test_a_name_that_is_not_listed(attached):
     assert failure(attached, "other.example").startswith("listed: add other.example to afs in")
 
 
+def test_an_address_is_no_name(attached):
+    assert "give the service's name, and --connect 127.0.0.1:1" in attached.ue("status", "127.0.0.1:1", status=2).stderr
+
+
+def test_the_service_is_tried_while_the_sim_is_away(attached):
+    (attached.ue_dir() / "sim.yaml").unlink()
+    found = report(attached, f"localhost:{attached.start_af().port}")
+    assert [step["step"] for step in found["steps"] if not step["ok"]] == ["sim"] and len(found["steps"]) == 6
+
+
 def test_a_service_that_is_down_or_has_no_akma(attached):
     assert "check its address and port" in failure(attached, f"localhost:{free_port()}")
     said = failure(attached, "localhost", "--connect", f"127.0.0.1:{start_s_server(attached).port}")

@@ -58,7 +58,7 @@ static akma_status offer_key(void *self, uint16_t suite, const char *hint, akma_
     return st;
 }
 
-/* AKMA has no signal for a stale key, so any refusal may be one. err holds that refusal, and is
+/* AKMA has no signal for a stale key, so most refusals may be one. err holds that refusal, and is
  * cleared if there is now a new key to try. */
 static akma_status renew(akma_requester *requester, akma_error *err)
 {
@@ -82,7 +82,8 @@ static akma_status connect_by_psk(akma_requester *requester, akma_error *err)
     const akma_psk_offer offer = {requester, offer_key};
     akma_status st = akma_requester_tls_connect(&requester->tls, &offer, err);
 
-    if (st == AKMA_E_WRONG_KEY && renew(requester, err) == AKMA_OK)
+    if (st == AKMA_E_WRONG_KEY && strstr(err->text, "alert access denied") == NULL &&
+        renew(requester, err) == AKMA_OK)
         st = akma_requester_tls_connect(&requester->tls, &offer, err);
     if (st == AKMA_E_WRONG_KEY && requester->psk.key.a_kid[0] != '\0')
         akma_error_set(err, st,

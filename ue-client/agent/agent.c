@@ -42,6 +42,9 @@ static akma_status answer(agent *self, int fd, akma_asking *asking, akma_error *
     st = st == AKMA_OK ? akma_agent_answer(asking, err) : AKMA_FAIL(err, st, "no question came");
     akma_json_free(question);
     akma_share_return(self->room, asker, 1);
+    /* Only the refusal above invites the same question again. */
+    if (st == AKMA_E_RATE_LIMITED)
+        err->status = AKMA_E_UNAVAILABLE;
     return st;
 }
 
@@ -136,7 +139,7 @@ static akma_status run(const akma_args *args, akma_error *err)
         akma_keeper_init(&self.keeper, &device);
         st = akma_apps_read(&self.apps, root, err);
     }
-    /* A fault in sim.yaml is told now. A card may come later. */
+    /* A bad sim.yaml is told now. A card may come later, and its settings are read then. */
     if (st == AKMA_OK)
         st = akma_sim_load(&sim, device.ue, err);
     akma_sim_close(&sim);

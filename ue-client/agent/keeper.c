@@ -27,20 +27,22 @@ static void close_up(akma_keeper *self, int64_t *settled_at)
     pthread_mutex_unlock(&self->lock);
 }
 
-/* An app asks because the key is missing or was refused, so others would wait for the new one. */
-static akma_status on_app_begin(void *arg, akma_error *err)
+/* An app asks because the key is missing or was refused, so others would wait for the new one,
+ * unless none is likely to come. */
+static akma_status on_app_begin(void *arg, bool is_refused, akma_error *err)
 {
     akma_keeper *self = arg;
     akma_status st = AKMA_OK;
 
     pthread_mutex_lock(&self->lock);
-    if (akma_rate_take(&self->attaches, akma_uptime_us()))
+    bool has_failed = self->last_failure.status != AKMA_OK;
+    if (has_failed && akma_uptime_ms() < self->ended_at + FIRST_RETRY_MS)
+        st = AKMA_FAIL(err, self->last_failure.status, "%s", self->last_failure.text);
+    else if (is_refused && !(self->is_charged = akma_rate_take(&self->attaches, akma_uptime_us())))
+        st =
+            AKMA_FAIL(err, AKMA_E_RATE_LIMITED, "it has attached too often; try again in a minute");
+    else if (!has_failed)
         self->closed_until = akma_uptime_ms() + MAX_CLOSED_MS;
-    else
-        st = AKMA_FAIL(err, AKMA_E_RATE_LIMITED, "%s",
-                       self->last_failure.status != AKMA_OK
-                           ? self->last_failure.text
-                           : "it has attached too often; try again in a minute");
     pthread_mutex_unlock(&self->lock);
     return st;
 }
@@ -61,6 +63,10 @@ static void on_end(void *arg, const akma_error *outcome)
     pthread_mutex_lock(&self->lock);
     self->closed_until = 0;
     self->last_failure = *outcome;
+    self->ended_at = akma_uptime_ms();
+    if (self->is_charged && outcome->status != AKMA_OK)
+        akma_rate_refund(&self->attaches);
+    self->is_charged = false;
     pthread_cond_broadcast(&self->reopened);
     pthread_mutex_unlock(&self->lock);
     if (outcome->status == AKMA_OK)

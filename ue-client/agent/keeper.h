@@ -13,10 +13,11 @@ typedef struct {
     akma_device for_apps;  /* only so often: a card wears, and each attach ends the key before it */
 
     akma_attach_hooks owner_hooks, app_hooks;
-    akma_rate attaches;
+    akma_rate attaches; /* those that refusals cause, if they succeed */
+    bool is_charged;
     pthread_mutex_t lock;
     pthread_cond_t reopened;
-    int64_t closed_until, given_at; /* on akma_uptime_ms */
+    int64_t closed_until, given_at, ended_at; /* on akma_uptime_ms */
     akma_error last_failure;
 } akma_keeper;
 

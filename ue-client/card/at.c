@@ -58,7 +58,8 @@ akma_status akma_at_line(akma_buf *value, akma_bytes name, akma_bytes line, akma
     if (akma_bytes_equal(line, akma_text("OK")))
         return AKMA_OK;
     if (akma_bytes_equal(line, akma_text("ERROR")) ||
-        (is_named && akma_bytes_equal(head, akma_text("+CME ERROR"))))
+        (is_named && (akma_bytes_equal(head, akma_text("+CME ERROR")) ||
+                      akma_bytes_equal(head, akma_text("+CMS ERROR")))))
         return AKMA_FAIL(err, AKMA_E_UNSUPPORTED, "the modem answers AT%.*s with %.*s",
                          (int)name.len, name.data, (int)(line.len < 60 ? line.len : 60), line.data);
     if (is_named ? akma_bytes_equal(head, name)

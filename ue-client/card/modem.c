@@ -67,8 +67,8 @@ static akma_status transmit_restricted(akma_card *card, akma_bytes command, akma
         memcpy(asked, "\xc0\0\0", sizeof asked);
     } else if (apdu[1] != 0xb0 && apdu[1] != 0xb2 && apdu[1] != 0xc0) {
         return AKMA_FAIL(err, AKMA_E_UNSUPPORTED,
-                         "this modem opens no logical channel to its card, and only reads its "
-                         "files; try `basic_channel: true` in sim.yaml");
+                         "no logical channel to the card opens; restart the modem if they may all "
+                         "be in use, or try `basic_channel: true` in sim.yaml");
     }
 
     akma_status st = akma_at_ask(&self->at, &value, err, "+CRSM=%u,%u,%u,%u,%u,,\"%s\"", asked[0],

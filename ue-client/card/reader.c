@@ -188,8 +188,20 @@ static void close_reader(akma_card *card)
     free(self);
 }
 
+/* libpcsclite's destructor would free what a thread that was left behind still uses. */
+static void exit_past_threads(int status, void *unused)
+{
+    (void)unused;
+    if (threads > 0 && fflush(NULL) == 0)
+        _exit(status);
+}
+
 akma_status akma_reader_open(akma_card **card, const char *name, int timeout_ms, akma_error *err)
 {
+    static atomic_flag is_prepared = ATOMIC_FLAG_INIT;
+
+    if (!atomic_flag_test_and_set(&is_prepared))
+        on_exit(exit_past_threads, NULL);
     if (threads >= MAX_THREADS)
         return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "the reader still hangs; plug it in again");
 
@@ -207,7 +219,7 @@ akma_status akma_reader_open(akma_card **card, const char *name, int timeout_ms,
             threads++;
             pthread_detach(thread);
             *card = &self->card;
-            return await(self, NULL, "the card is busy, or silent: it is not ours", err);
+            return await(self, NULL, "the card is busy or silent: gave up waiting for it", err);
         }
         close(pair[0]);
         close(pair[1]);

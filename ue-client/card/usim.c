@@ -188,7 +188,8 @@ akma_status akma_usim_unlock(akma_card *card, uint8_t pin, const char *path, boo
 static akma_status read_subscriber(akma_card *card, akma_sim *sim, akma_buf *content,
                                    akma_error *err)
 {
-    size_t mnc_len = strlen(sim->home.plmn.mnc);
+    const akma_plmn given = sim->home.plmn;
+    size_t mnc_len = strlen(given.mnc);
     akma_status st = read_file(card, EF_IMSI, content, err);
 
     if (st == AKMA_OK && !akma_ef_imsi_read(&sim->supi, akma_buf_bytes(content)))
@@ -201,6 +202,10 @@ static akma_status read_subscriber(akma_card *card, akma_sim *sim, akma_buf *con
     if (st == AKMA_OK)
         st = akma_plmn_parse(&sim->home.plmn,
                              AKMA_BYTES(akma_supi_bare(&sim->supi).data, 3 + mnc_len));
+    if (st == AKMA_OK && given.mnc[0] != '\0' &&
+        (strcmp(given.mcc, sim->home.plmn.mcc) != 0 || strcmp(given.mnc, sim->home.plmn.mnc) != 0))
+        st = AKMA_FAIL(err, AKMA_E_CONFIG, "the card's IMSI does not begin with mcc and mnc of %s",
+                       sim->path);
     if (st != AKMA_OK || sim->home.rid[0] != '\0')
         return st;
     sim->home.rid[0] = '0';

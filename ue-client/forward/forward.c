@@ -9,6 +9,7 @@
 #include "support/http/fields.h"
 #include "support/log.h"
 #include "support/net/socket.h"
+#include "ue-client/agent/keeper.h"
 #include "ue-client/forward/local.h"
 #include "ue-client/get.h"
 #include "ue-client/serve.h"
@@ -19,6 +20,7 @@
 
 typedef struct {
     akma_device device;
+    akma_keeper keeper; /* only to limit the attaches that refusals cause */
     const akma_args *args;
     akma_requester_settings settings;
     akma_address address;
@@ -123,7 +125,11 @@ static akma_status send_request(passage *p, const char *own_base, akma_response 
                       .target = akma_buf_text(&target),
                       .headers = headers,
                       .body = akma_buf_bytes(&body),
-                      .timeout_ms = REPLY_WAIT_MS,
+                      .timeout_ms = akma_arg(self->args, "timeout") != NULL
+                                        ? self->settings.timeout_ms
+                                        : REPLY_WAIT_MS,
+                      .is_abandoned = akma_local_is_over,
+                      .arg = local,
                       .feed = by_digest ? NULL : &feed};
     if (akma_header_lists(local->headers, "upgrade", "websocket") && local->length == 0)
         call.upgrade = "websocket";
@@ -136,7 +142,8 @@ static akma_status send_request(passage *p, const char *own_base, akma_response 
         p->requester = NULL;
     }
     if (st == AKMA_OK && p->requester == NULL)
-        st = akma_ue_connect(&p->requester, &self->device, &self->settings, self->args, err);
+        st = akma_ue_connect(&p->requester, &self->keeper.for_apps, &self->settings, self->args,
+                             err);
     if (st == AKMA_OK)
         st = akma_requester_send(p->requester, &call, response, err);
     akma_headers_free(headers);
@@ -156,6 +163,8 @@ static bool pass_body(passage *p)
 
         if (st == AKMA_E_TIMEOUT && !akma_local_is_over(&p->local))
             continue;
+        if (st != AKMA_OK)
+            akma_local_cut(&p->local);
         if (st != AKMA_OK || !akma_local_write(&p->local, part, part.len == 0))
             return false;
         if (part.len == 0)
@@ -166,8 +175,12 @@ static bool pass_body(passage *p)
 /* Returns whether the client's connection may take another request. */
 static bool pass_reply(passage *p, const char *own_base, const akma_response *response)
 {
+    const char *base = akma_buf_text(&p->self->base),
+               *to = akma_header_find(response->headers, "location");
+    bool is_path = to != NULL && to[0] == '/' && to[1] != '/';
     akma_header *headers =
-        translate(response->headers, "location", akma_buf_text(&p->self->base), own_base, NULL);
+        translate(response->headers, "location", base + (is_path ? strlen(p->self->origin) : 0),
+                  own_base, NULL);
     bool upgrades = response->status == 101;
     bool passed = headers != NULL &&
                   akma_local_start(&p->local, response->status, headers, response->length,
@@ -261,6 +274,7 @@ static akma_status run(const akma_args *args, akma_error *err)
     if (st == AKMA_OK)
         st = akma_socket_listen(&service.listener, &self.address, err);
     if (st == AKMA_OK) {
+        akma_keeper_init(&self.keeper, &self.device);
         akma_address_text(where, &self.address);
         fcntl(service.listener, F_SETFL, 0);
         st = akma_ue_serve(&service, err);

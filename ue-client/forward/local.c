@@ -151,8 +151,16 @@ void akma_local_refuse(akma_local *local, int status, const char *why)
     akma_buf_free(&text);
 }
 
-bool akma_local_is_over(const akma_local *local)
+void akma_local_cut(akma_local *local)
 {
+    if (!local->http11)
+        setsockopt(local->stream->fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0},
+                   sizeof(struct linger));
+}
+
+bool akma_local_is_over(void *arg)
+{
+    const akma_local *local = arg;
     struct pollfd watched[] = {{local->stream->fd, POLLRDHUP, 0}, {local->stopping, POLLIN, 0}};
 
     return poll(watched, 2, 0) > 0;
@@ -196,10 +204,13 @@ void akma_local_tunnel(akma_local *local, akma_stream *service, akma_bytes early
     flow up = {local->stream, service, &watched[0], &watched[1], .held = local->unread};
     flow down = {service, local->stream, &watched[1], &watched[0], .held = early};
 
-    while (advance(&up) && advance(&down)) {
-        poll(watched, 3, up.is_moving || down.is_moving ? 0 : -1);
-        if (watched[2].revents != 0 || ((watched[0].revents | watched[1].revents) & POLLERR &&
-                                        !up.is_moving && !down.is_moving))
+    for (bool sends = advance(&up); advance(&down); sends = sends && advance(&up)) {
+        bool is_moving = up.is_moving || down.is_moving;
+        int ready = poll(watched, 3, is_moving ? 0 : sends ? -1 : LINGER_MS);
+
+        if (watched[2].revents != 0 ||
+            (!is_moving &&
+             (ready == 0 || (watched[0].revents | watched[1].revents) & (POLLERR | POLLHUP))))
             break;
         watched[0].events = watched[1].events = 0;
     }

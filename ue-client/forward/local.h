@@ -38,10 +38,14 @@ AKMA_MUST_CHECK bool akma_local_start(akma_local *local, int status, const akma_
                                       int64_t length, const char *upgrade);
 AKMA_MUST_CHECK bool akma_local_write(akma_local *local, akma_bytes part, bool last);
 
-/* Whether the client has gone, or the program is to end. */
-bool akma_local_is_over(const akma_local *local);
+/* Has the connection reset, if that alone can tell the client that its reply is not whole. */
+void akma_local_cut(akma_local *local);
 
-/* After a 101: copies both ways, first what each side has already sent, until one of them ends. */
+/* Whether the client has gone, or the program is to end. */
+bool akma_local_is_over(void *local);
+
+/* After a 101: copies both ways, first what each side has already sent, until the service ends, or
+ * the client has ended and the service falls silent. */
 void akma_local_tunnel(akma_local *local, akma_stream *service, akma_bytes early);
 
 #endif
