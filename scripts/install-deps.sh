@@ -69,4 +69,6 @@ done
 
 echo "Installing: $*"
 as_root apt-get update -qq
-as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$@" >/dev/null
+# That file would give the machine's own pcscd a virtual reader, which listens on every address.
+as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends \
+    -o Dpkg::Options::=--path-exclude=/etc/reader.conf.d/vpcd "$@" >/dev/null

@@ -81,7 +81,9 @@ class Reader(contextlib.ExitStack):
 
 def join(folder):
     fcntl.ioctl(socket.socket(), 0x8914, struct.pack("16sH14x", b"lo", 1))  # SIOCSIFFLAGS: up
-    pcscd = subprocess.Popen(["pcscd", "-f", "-c", f"{folder}/conf"])
+    usage = subprocess.run(["pcscd", "--help"], capture_output=True, text=True).stdout
+    options = ["--disable-polkit"] if "--disable-polkit" in usage else []
+    pcscd = subprocess.Popen(["pcscd", "-f", "-c", f"{folder}/conf", *options])
     while pcscd.poll() is None:
         with contextlib.suppress(OSError), socket.create_connection(VPCD) as driver, \
                 socket.socket(socket.AF_UNIX) as card:

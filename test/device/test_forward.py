@@ -11,9 +11,10 @@ import socket
 import threading
 
 import pytest
-import websockets
 from harness import SANITIZE, SUPI, free_port, run
 from harness.stock import dropin, nginx_server, start_nginx, start_s_server
+from websockets.legacy.client import connect
+from websockets.legacy.server import serve
 
 
 class Application(http.server.SimpleHTTPRequestHandler):
@@ -169,16 +170,16 @@ def test_websocket(home):
             await peer.send(message)
 
     async def talk():
-        async with websockets.serve(echo, "127.0.0.1", port := free_port(), max_size=None):
+        async with serve(echo, "127.0.0.1", port := free_port(), max_size=None):
             local = forward(home, nginx_before(home, port).port)
-            async with websockets.connect(f"ws://127.0.0.1:{local.port}/", max_size=None,
-                                          origin=f"http://127.0.0.1:{local.port}") as peer:
+            async with connect(f"ws://127.0.0.1:{local.port}/", max_size=None,
+                               origin=f"http://127.0.0.1:{local.port}") as peer:
                 assert await peer.recv() == f"CN={SUPI}"
                 for message in "hello", random.Random(3).randbytes(3_000_000):
                     await peer.send(message)
                     assert await peer.recv() == message
             assert peer.close_code == 1000
-            peer = await websockets.connect(f"ws://127.0.0.1:{local.port}/")
+            peer = await connect(f"ws://127.0.0.1:{local.port}/")
             await peer.recv()
             await peer.send("last")
             peer.transport.write_eof()
