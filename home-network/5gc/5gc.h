@@ -41,10 +41,10 @@ AKMA_MUST_CHECK akma_status akma_5gc_open(const akma_hn *hn, akma_server *server
 /* For the server's hooks. */
 AKMA_MUST_CHECK akma_status akma_5gc_reload(const akma_hn *hn, akma_error *err);
 void akma_5gc_drain(const akma_hn *hn);
-
-/* Waits for that. Call it before the server, which holds the metrics, is freed. */
-void akma_5gc_close(const akma_hn *hn);
 void akma_5gc_leave(const akma_hn *hn, struct event_base *base);
+
+/* Deregisters, and waits for that. Call it before the server, which holds the metrics, is freed. */
+void akma_5gc_close(const akma_hn *hn);
 
 /* Checks the call's access token for a service of ours, where the core uses tokens. One that is not
  * required is checked if it is there. A failure has refused the call. */

@@ -19,14 +19,6 @@
 /* The clock may be set, the machine may sleep, and another process may attach. */
 #define LONGEST_SLEEP_MS 10000
 
-static void close_up(akma_keeper *self, int64_t *settled_at)
-{
-    pthread_mutex_lock(&self->lock);
-    self->closed_until = akma_uptime_ms() + MAX_CLOSED_MS;
-    *settled_at = self->given_at + SETTLE_MS;
-    pthread_mutex_unlock(&self->lock);
-}
-
 /* An app asks because the key is missing or was refused, so others would wait for the new one,
  * unless none is likely to come. */
 static akma_status on_app_begin(void *arg, bool is_refused, akma_error *err)
@@ -49,9 +41,12 @@ static akma_status on_app_begin(void *arg, bool is_refused, akma_error *err)
 
 static void on_commit(void *arg)
 {
-    int64_t settled_at;
+    akma_keeper *self = arg;
 
-    close_up(arg, &settled_at);
+    pthread_mutex_lock(&self->lock);
+    self->closed_until = akma_uptime_ms() + MAX_CLOSED_MS;
+    int64_t settled_at = self->given_at + SETTLE_MS;
+    pthread_mutex_unlock(&self->lock);
     for (int64_t left; (left = settled_at - akma_uptime_ms()) > 0;)
         poll(NULL, 0, (int)left);
 }
