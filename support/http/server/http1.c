@@ -236,7 +236,9 @@ static void http1_start(akma_turn *turn, int status, int64_t length)
     bool unframed = length < 0 && !turn->bodiless;
 
     http->chunked = unframed && http->http11;
-    if ((unframed && !http->http11) || strands_body(turn))
+    /* This loop may not have been told yet that the server is stopping. */
+    if ((unframed && !http->http11) || strands_body(turn) ||
+        connection->listener->server->phase != AKMA_SERVING)
         connection->closing = true;
     http->last = connection->closing;
 
