@@ -24,6 +24,8 @@ typedef struct {
     akma_store *store;        /* NULL until a module asks for it */
 } akma_site;
 
+extern const akma_store_kind akma_site_store_kind;
+
 /* Opens site->store, if no module has yet, and brings these tables up to date. For `open` only. */
 AKMA_MUST_CHECK akma_status akma_site_use_store(akma_site *site, const akma_schema *schema,
                                                 akma_error *err);
@@ -32,6 +34,7 @@ AKMA_MUST_CHECK akma_status akma_site_use_store(akma_site *site, const akma_sche
 typedef struct {
     const char *section; /* its top-level key in af.yaml */
     const akma_cli *cli;
+    const akma_schema *schema;
 
     /* Leaves *self NULL if af.yaml does not turn the feature on; the rest is then unused. close
      * runs whenever *self is set, even after a failure. */
@@ -42,6 +45,7 @@ typedef struct {
     akma_status (*start)(void *self, akma_loop *loop, akma_error *err);
     void (*stop)(void *self, akma_loop *loop);
     akma_status (*reload)(void *self, akma_error *err);
+    void (*drain)(void *self);
 
     /* Further keys for the service's port, or NULL. They admit nobody but through `admit`. */
     const akma_psk_source *(*source)(void *self);

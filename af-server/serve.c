@@ -2,10 +2,9 @@
 
 #include "af-server/admission.h"
 #include "af-server/proxy.h"
-#include "support/store/copy.h"
+#include "support/store/command.h"
 #include "tls-profiles/profile2/tls.h"
 
-#define DEFAULT_STORE "af.db"
 #define SITE_KEYS AKMA_AF_KEYS, AKMA_SERVER_KEYS, AKMA_PROXY_KEYS, "digest", "store"
 
 typedef struct {
@@ -21,11 +20,20 @@ typedef struct {
     size_t module_count;
 } service;
 
+static bool schema_at(size_t index, const akma_schema **schema)
+{
+    *schema = akma_site_modules[index] != NULL ? akma_site_modules[index]->schema : NULL;
+    return akma_site_modules[index] != NULL;
+}
+
+const akma_store_kind akma_site_store_kind = {"af.db", schema_at, "/etc/akma-af",
+                                              "/var/lib/akma-af"};
+
 akma_status akma_site_use_store(akma_site *site, const akma_schema *schema, akma_error *err)
 {
     akma_status st = site->store != NULL ? AKMA_OK
                                          : akma_store_open(&site->store, site->crypto, site->config,
-                                                           DEFAULT_STORE, err);
+                                                           &akma_site_store_kind, err);
 
     return st == AKMA_OK ? akma_store_migrate(site->store, schema, err) : st;
 }
@@ -108,12 +116,21 @@ static akma_status reload(void *arg, akma_error *err)
     return st;
 }
 
+static void drain(void *arg)
+{
+    const service *self = arg;
+
+    for (size_t i = 0; i < self->module_count; i++)
+        if (self->modules[i].module->drain != NULL)
+            self->modules[i].module->drain(self->modules[i].self);
+}
+
 /* The AAnF is left out: without it, the service still serves those whose keys it holds. */
 static akma_status health(void *arg, akma_error *err)
 {
     akma_store *store = ((service *)arg)->site.store;
 
-    return store != NULL ? akma_store_run(store, AKMA_SQL_PLAIN("SELECT 1"), NULL, err) : AKMA_OK;
+    return store != NULL ? akma_store_check(store, err) : AKMA_OK;
 }
 
 static akma_status read_settings(akma_site *site, akma_error *err)
@@ -224,7 +241,7 @@ static void watch_cache(const akma_site *site)
 
 static akma_status assemble(service *self, akma_error *err)
 {
-    const akma_server_hooks hooks = {.start = start_loop, stop_loop, reload, health, self};
+    const akma_server_hooks hooks = {.start = start_loop, stop_loop, reload, health, self, drain};
     akma_site *site = &self->site;
     akma_status st = read_settings(site, err);
 
@@ -240,6 +257,8 @@ static akma_status assemble(service *self, akma_error *err)
         (st = open_modules(self, err)) != AKMA_OK || (st = open_endpoint(self, err)) != AKMA_OK)
         return st;
     watch_cache(site);
+    akma_server_watch_certificates(site->server, site->config,
+                                   AKMA_NAMES("cert", "aanf.cert", "aanf.ca", "mec.ca"));
     return open_listener(self, err);
 }
 
@@ -270,7 +289,7 @@ static akma_status serve(const akma_args *args, akma_error *err)
 
 static akma_status store(const akma_args *args, akma_error *err)
 {
-    return akma_store_command(args, DEFAULT_STORE, err);
+    return akma_store_command(args, &akma_site_store_kind, err);
 }
 
 static const akma_option options[] = {

@@ -86,6 +86,13 @@ bool akma_read_u8(akma_reader *in, uint8_t *out)
     return akma_read_copy(in, out, 1);
 }
 
+bool akma_read_version(akma_reader *in, uint8_t version, size_t unmarked_len)
+{
+    uint8_t found = 0;
+
+    return in->left == unmarked_len || (akma_read_u8(in, &found) && found == version);
+}
+
 bool akma_read_u16(akma_reader *in, uint16_t *out)
 {
     uint64_t value;

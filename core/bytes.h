@@ -74,6 +74,10 @@ AKMA_MUST_CHECK bool akma_read_vec8(akma_reader *in, akma_bytes *out);
 AKMA_MUST_CHECK bool akma_read_vec16(akma_reader *in, akma_bytes *out);
 AKMA_MUST_CHECK bool akma_read_vec32(akma_reader *in, akma_bytes *out);
 
+/* The version octet of a stored record, which must be `version`. Version 1 has none, and is known
+ * by its length. */
+AKMA_MUST_CHECK bool akma_read_version(akma_reader *in, uint8_t version, size_t unmarked_len);
+
 /* Start it as {0}. The first failure stays in status and later writes do nothing, so check once,
  * at the end. After any write a NUL follows the content, which len does not count. */
 typedef struct {

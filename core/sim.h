@@ -15,8 +15,7 @@
 #define AKMA_RES_MAX 16
 #define AKMA_TUAK_MAX_ITERATIONS 16
 
-/* A subscriber's long-term secrets. It is stored as it is, but without what follows opc if that is
- * all zero, as it is for Milenage with the usual RES. */
+/* A subscriber's long-term secrets. */
 typedef struct {
     uint8_t k[AKMA_SIM_KEY_LEN];
     uint8_t opc[AKMA_SIM_KEY_LEN];
@@ -39,8 +38,10 @@ void akma_put_sim_opc(akma_buf *buf, const akma_sim_keys *sim);
 AKMA_MUST_CHECK bool akma_sim_keys_set_res_len(akma_sim_keys *sim, uint64_t octets);
 #define AKMA_RES_LENGTHS "4 to 8 octets with Milenage, or 4, 8 or 16 with TUAK"
 
-/* Its stored form. */
-akma_bytes akma_sim_keys_bytes(const akma_sim_keys *sim);
+/* The stored form: K and OPc alone for Milenage with the usual RES. Otherwise the version, 2, and
+ * then the octets of RES, TUAK's iterations or 0, and each key after its length. */
+void akma_put_sim_keys(akma_buf *buf, const akma_sim_keys *sim);
+AKMA_MUST_CHECK bool akma_sim_keys_parse(akma_sim_keys *sim, akma_bytes stored);
 
 typedef struct {
     uint8_t mac_a[AKMA_MAC_LEN]; /* f1 */

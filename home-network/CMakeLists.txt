@@ -1,2 +1,1 @@
-find_library(CSV_LIBRARY csv REQUIRED)
 akma_program(akma-hn akma_profiles akma_store ${CSV_LIBRARY})

@@ -12,7 +12,9 @@ typedef struct {
     void *state;                 /* of the route's module */
     const akma_request *request; /* to be read only */
     const json_t *body;
-    akma_af_id af_id; /* on a route for AFs: the body's afId, which is the caller's own */
+    akma_af_id af_id;      /* on a route for AFs: the body's afId, which the caller may use */
+    bool by_the_af_itself; /* and not by a NEF, or in cleartext. Its certificate's hash follows */
+    uint8_t certificate[AKMA_SHA256_LEN];
 
     int status;                /* starts as 200 */
     json_t *reply;             /* starts as an empty object; not sent with 204 */

@@ -53,6 +53,8 @@ static akma_status admit_af(akma_callers *callers, akma_hn_call *call, const akm
         return akma_hn_incorrect(call, "afId", "an ASCII FQDN, a dot and 10 hex digits");
 
     bool is_own = akma_stream_peer_is(stream, call->af_id.fqdn);
+    call->by_the_af_itself = is_own;
+    memcpy(call->certificate, stream->peer_sha256, sizeof call->certificate);
     if (is_own || stream->version == 0 || akma_pins_hold(&callers->nef, stream))
         return akma_5gc_check_token(call, &akma_nf_aanf, !is_own);
     akma_hn_refuse(call, 403, "AF_NOT_AUTHORIZED",

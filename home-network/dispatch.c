@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
+#include "home-network/services.h"
 #include "support/clock.h"
 #include "support/log.h"
 #include "support/net/share.h"
@@ -123,13 +124,19 @@ static akma_status refuse_congested(job *todo)
     return akma_hn_refuse(&todo->call, 503, "NF_CONGESTION", "too busy; try again");
 }
 
+static akma_status handle(job *todo)
+{
+    const akma_hn_route *route = todo->bound->route;
+    akma_status st = route->access == AKMA_HN_FOR_AFS ? akma_services_admit(&todo->call) : AKMA_OK;
+    return st == AKMA_OK ? route->handle(&todo->call) : st;
+}
+
 static void work(void *arg, size_t thread)
 {
     (void)thread;
     job *todo = arg;
-    todo->status = akma_uptime_ms() - todo->arrived_ms > QUEUED_MAX_MS
-                       ? refuse_congested(todo)
-                       : todo->bound->route->handle(&todo->call);
+    todo->status =
+        akma_uptime_ms() - todo->arrived_ms > QUEUED_MAX_MS ? refuse_congested(todo) : handle(todo);
 }
 
 static void after_work(void *arg);
@@ -227,7 +234,7 @@ static void on_request(akma_request *request, void *arg)
         return;
     }
     if (todo->status == AKMA_OK)
-        todo->status = route->handle(&todo->call);
+        todo->status = handle(todo);
     finish(todo);
 }
 

@@ -2,10 +2,18 @@
 
 #include "home-network/module.h"
 
+static bool schema_at(size_t index, const akma_schema **schema)
+{
+    *schema = akma_hn_modules[index] != NULL ? akma_hn_modules[index]->schema : NULL;
+    return akma_hn_modules[index] != NULL;
+}
+
+const akma_store_kind akma_hn_store_kind = {.file = "hn.db", .schema_at = schema_at};
+
 static void read_settings(akma_hn *hn, akma_error *err)
 {
     const char *names[AKMA_HN_MAX_MODULES + 32] = {
-        AKMA_SERVER_KEYS,   "plmn",    "cert", "key", "ca", "ausf_certs", "nef_certs",
+        AKMA_SERVER_KEYS,   "plmn",    "cert", "key", "ca", "ausf_certs", "nef_certs", "url",
         "cleartext_listen", "workers", "store"};
     size_t count = 0;
     while (names[count] != NULL)
@@ -37,7 +45,7 @@ akma_status akma_hn_open(akma_hn *hn, const char *path, akma_error *err)
         return err->status;
     hn->crypto = akma_provider_crypto(hn->provider);
 
-    st = akma_store_open(&hn->store, hn->crypto, hn->config, AKMA_HN_DEFAULT_STORE, err);
+    st = akma_store_open(&hn->store, hn->crypto, hn->config, &akma_hn_store_kind, err);
     for (size_t i = 0; st == AKMA_OK && akma_hn_modules[i] != NULL; i++) {
         if (akma_hn_modules[i]->schema != NULL)
             st = akma_store_migrate(hn->store, akma_hn_modules[i]->schema, err);

@@ -6,7 +6,7 @@
 #include "support/cli.h"
 #include "support/store/store.h"
 
-#define AKMA_HN_DEFAULT_STORE "hn.db"
+extern const akma_store_kind akma_hn_store_kind;
 
 typedef struct akma_hn_module akma_hn_module;
 

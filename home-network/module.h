@@ -15,9 +15,15 @@ struct akma_hn_module {
     const akma_schema *schema;
 
     /* `init`. plan may add AFs. write runs once the store holds the subscribers: it makes files,
-     * and appends to hn.yaml, af.yaml and ue.yaml. */
+     * and appends to hn.yaml. */
     akma_status (*plan)(akma_lab *lab, akma_error *err);
     akma_status (*write)(akma_lab *lab, akma_error *err);
+    /* `init`, `af` and `ue`, once hn.yaml is whole. The first makes files in the AF's folder and
+     * appends to its af.yaml; the second appends to ue.yaml and sim.yaml. */
+    akma_status (*equip_af)(akma_lab *lab, akma_lab_af *af, akma_error *err);
+    akma_status (*equip_devices)(akma_lab *lab, akma_error *err);
+    /* Once the AF's folder is sure to appear: what the store must know of it. */
+    akma_status (*list_af)(const akma_lab *lab, const akma_lab_af *af, akma_error *err);
 
     /* `serve`. start reads its section of hn->config, and may take pools and metrics from server.
      * If it leaves *state NULL the module is off, and nothing below applies. stop follows whenever

@@ -10,8 +10,12 @@
 #include "home-network/pe/pe.h"
 #include "home-network/ppse/ppse.h"
 #include "home-network/sap/sap.h"
+#include "home-network/services.h"
+
+static const akma_hn_module SERVICES = {.schema = &akma_services_schema};
 
 const akma_hn_module *const akma_hn_modules[] = {
+    &SERVICES,             /* which AFs are listed, or removed */
     &akma_udm_module,      /* subscribers */
     &akma_aanf_module,     /* keys for services */
     &akma_ausf_module,     /* primary authentication... */

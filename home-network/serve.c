@@ -3,7 +3,7 @@
 #include "home-network/5gc/5gc.h"
 #include "home-network/dispatch.h"
 #include "support/log.h"
-#include "support/store/copy.h"
+#include "support/store/command.h"
 #include "tls-profiles/profile2/tls.h"
 
 typedef struct {
@@ -47,9 +47,7 @@ static void stop_loop(void *arg, akma_loop *loop)
 
 static akma_status check_health(void *arg, akma_error *err)
 {
-    const service *self = arg;
-    return akma_store_run(self->hn.store, AKMA_SQL_PLAIN("SELECT 1 FROM contexts LIMIT 1"), NULL,
-                          err);
+    return akma_store_check(((service *)arg)->hn.store, err);
 }
 
 static akma_status start_modules(service *self, akma_error *err)
@@ -145,8 +143,11 @@ static akma_status set_up(service *self, const akma_args *args, akma_error *err)
     akma_server_hooks hooks = {
         .drain = drain, .stop = stop_loop, .reload = reload, .health = check_health, .arg = self};
     akma_status st = akma_server_new(&self->server, &settings, &hooks, err);
-    if (st == AKMA_OK)
-        st = akma_callers_load(&self->callers, &self->hn, err);
+    if (st != AKMA_OK)
+        return st;
+    akma_server_watch_certificates(self->server, self->hn.config,
+                                   AKMA_NAMES("cert", "ca", "core.cert", "core.ca"));
+    st = akma_callers_load(&self->callers, &self->hn, err);
     if (st == AKMA_OK)
         st = start_modules(self, err);
     if (st == AKMA_OK)
@@ -184,7 +185,7 @@ static akma_status run_serve(const akma_args *args, akma_error *err)
 
 static akma_status run_store(const akma_args *args, akma_error *err)
 {
-    return akma_store_command(args, AKMA_HN_DEFAULT_STORE, err);
+    return akma_store_command(args, &akma_hn_store_kind, err);
 }
 
 static const akma_option OPTIONS[] = {

@@ -24,6 +24,11 @@ int64_t akma_now_ms(void)
     return microseconds(CLOCK_REALTIME) / 1000;
 }
 
+int64_t akma_latest_expiry(int64_t lifetime)
+{
+    return akma_now() + lifetime + AKMA_CLOCK_SKEW;
+}
+
 int64_t akma_uptime_ms(void)
 {
     return akma_uptime_us() / 1000;

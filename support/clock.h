@@ -10,6 +10,13 @@
 int64_t akma_now(void);
 int64_t akma_now_ms(void);
 
+/* By how many seconds the clocks of two machines may differ. */
+#define AKMA_CLOCK_SKEW INT64_C(300)
+
+/* The latest expiry that something of this lifetime can have now. A later one was stored while the
+ * clock ran ahead, and counts as past. */
+int64_t akma_latest_expiry(int64_t lifetime);
+
 /* Milliseconds, and microseconds, on a clock that is never set. For deadlines. */
 int64_t akma_uptime_ms(void);
 int64_t akma_uptime_us(void);

@@ -72,11 +72,6 @@ bool akma_config_is_text(const akma_config *node)
     return node != NULL && node->kind == AKMA_CONFIG_TEXT;
 }
 
-size_t akma_config_line(const akma_config *node)
-{
-    return node != NULL ? node->line : 0;
-}
-
 static void put_full_key(akma_buf *buf, const akma_config *node)
 {
     if (node->parent != NULL)
@@ -148,21 +143,32 @@ const char *akma_config_text(const akma_config *node, const char *key, const cha
     return fallback;
 }
 
-const char *akma_config_path(const akma_config *node, const char *key, const char *fallback,
-                             akma_error *err)
+static const char *resolve(const akma_config *node, const char *key, const char *text,
+                           akma_error *err)
 {
     char path[PATH_MAX];
-    const char *text = akma_config_text(node, key, fallback, err);
     const char *kept = NULL;
 
-    if (node == NULL || text == NULL || text == AKMA_REQUIRED)
-        return text;
     if (akma_path_beside(path, node->file->absolute, text, NULL) == AKMA_OK)
         kept = akma_config_keep(node->file, akma_text(path));
     if (kept != NULL)
         return kept;
     akma_config_refuse(node, key, err, "the path is too long");
-    return fallback;
+    return "";
+}
+
+const char *akma_config_path(const akma_config *node, const char *key, const char *fallback,
+                             akma_error *err)
+{
+    const char *text = akma_config_text(node, key, fallback, err);
+
+    return node == NULL || text == NULL || text == AKMA_REQUIRED ? text
+                                                                 : resolve(node, key, text, err);
+}
+
+const char *akma_config_beside(const akma_config *node, const char *path, akma_error *err)
+{
+    return resolve(node, "", path, err);
 }
 
 uint64_t akma_config_uint(const akma_config *node, const char *key, uint64_t fallback, uint64_t min,

@@ -37,9 +37,8 @@ const akma_config *akma_config_find(const akma_config *node, const char *key);
 size_t akma_config_count(const akma_config *node);
 const akma_config *akma_config_item(const akma_config *node, size_t index);
 
-/* Whether the node is a single value, and the line on which it starts. */
+/* Whether the node is a single value. */
 bool akma_config_is_text(const akma_config *node);
-size_t akma_config_line(const akma_config *node);
 
 /* The values of a mapping in order, NULL past the last; *key is set to each one's key. */
 const akma_config *akma_config_entry(const akma_config *node, size_t index, const char **key);
@@ -51,6 +50,9 @@ const char *akma_config_text(const akma_config *node, const char *key, const cha
 /* An absolute path; a relative one, and the fallback too, starts at the file's folder. */
 const char *akma_config_path(const akma_config *node, const char *key, const char *fallback,
                              akma_error *err);
+
+/* The same for a path that no setting gives. */
+const char *akma_config_beside(const akma_config *node, const char *path, akma_error *err);
 
 uint64_t akma_config_uint(const akma_config *node, const char *key, uint64_t fallback, uint64_t min,
                           uint64_t max, akma_error *err);

@@ -1,11 +1,11 @@
 /* Parses a YAML file into the tree of config_tree.h. */
 
 #include <openssl/crypto.h>
-#include <yaml.h>
 
 #include "support/config.h"
 #include "support/config_tree.h"
 #include "support/file.h"
+#include "support/yaml_parser.h"
 
 /* MAX_KEYS bounds the search for a repeated key. */
 enum {
@@ -70,28 +70,12 @@ static akma_status refuse(loader *in, const char *reason)
                      in->event.start_mark.line + 1, reason);
 }
 
-static void drop_event(loader *in)
-{
-    if (in->event.type == YAML_SCALAR_EVENT)
-        OPENSSL_cleanse(in->event.data.scalar.value, in->event.data.scalar.length);
-    yaml_event_delete(&in->event);
-}
-
 static akma_status advance(loader *in)
 {
-    const yaml_parser_t *parser = &in->parser;
-
-    drop_event(in);
-    if (yaml_parser_parse(&in->parser, &in->event))
-        return AKMA_OK;
-    if (parser->error == YAML_MEMORY_ERROR)
-        return AKMA_FAIL_PLAIN(in->err, AKMA_E_NO_MEMORY);
-    if (parser->error == YAML_READER_ERROR)
-        return AKMA_FAIL(in->err, AKMA_E_CONFIG, "%s: %s at byte %zu; save the file as UTF-8 text",
-                         in->file->path, parser->problem, parser->problem_offset);
-    return AKMA_FAIL(in->err, AKMA_E_CONFIG,
-                     "%s:%zu: not YAML: %s; check the quotes, and indent with spaces",
-                     in->file->path, parser->problem_mark.line + 1, parser->problem);
+    akma_yaml_drop(&in->event);
+    return yaml_parser_parse(&in->parser, &in->event)
+               ? AKMA_OK
+               : akma_yaml_failure(&in->parser, in->file->path, "YAML", in->err);
 }
 
 static akma_status take_text(loader *in, const char **text)
@@ -193,15 +177,6 @@ static akma_status load_stream(loader *in, akma_config *root)
     return st;
 }
 
-/* libyaml frees its copy of the text without wiping it. */
-static void close_parser(yaml_parser_t *parser)
-{
-    OPENSSL_cleanse(parser->raw_buffer.start,
-                    (size_t)(parser->raw_buffer.end - parser->raw_buffer.start));
-    OPENSSL_cleanse(parser->buffer.start, (size_t)(parser->buffer.end - parser->buffer.start));
-    yaml_parser_delete(parser);
-}
-
 akma_status akma_config_parse(akma_config **root, const char *path, akma_bytes text,
                               akma_error *err)
 {
@@ -230,8 +205,8 @@ akma_status akma_config_parse(akma_config **root, const char *path, akma_bytes t
     yaml_parser_set_input_string(&in.parser, text.len > 0 ? text.data : (const uint8_t *)"",
                                  text.len);
     st = load_stream(&in, node);
-    drop_event(&in);
-    close_parser(&in.parser);
+    akma_yaml_drop(&in.event);
+    akma_yaml_close(&in.parser);
     if (st == AKMA_OK)
         *root = node;
     else

@@ -9,16 +9,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static akma_status system_failure(akma_error *err, const char *verb, const char *path)
-{
-    int cause = errno;
-    akma_status st = cause == ENOENT   ? AKMA_E_NOT_FOUND
-                     : cause == EEXIST ? AKMA_E_EXISTS
-                                       : AKMA_E_IO;
-
-    return AKMA_FAIL(err, st, "cannot %s %s: %s", verb, path, strerror(cause));
-}
-
 akma_status akma_file_read(akma_buf *out, const char *path, size_t max_len, akma_error *err)
 {
     enum {
@@ -29,7 +19,7 @@ akma_status akma_file_read(akma_buf *out, const char *path, size_t max_len, akma
     int fd = open(path, O_RDONLY | O_CLOEXEC);
 
     if (fd < 0)
-        return system_failure(err, "read", path);
+        return akma_system_failure(err, "read", path);
     for (ssize_t got = -1; st == AKMA_OK && got != 0;) {
         size_t len = out->len;
         uint8_t *room = akma_buf_extend(out, CHUNK);
@@ -40,7 +30,7 @@ akma_status akma_file_read(akma_buf *out, const char *path, size_t max_len, akma
         }
         got = read(fd, room, CHUNK);
         if (got < 0 && errno != EINTR)
-            st = system_failure(err, "read", path);
+            st = akma_system_failure(err, "read", path);
         akma_buf_truncate(out, len + (got > 0 ? (size_t)got : 0));
         if (out->len - start > max_len)
             st = AKMA_FAIL(err, AKMA_E_TOO_LONG, "%s is larger than the limit of %zu bytes", path,
@@ -52,64 +42,50 @@ akma_status akma_file_read(akma_buf *out, const char *path, size_t max_len, akma
     return st;
 }
 
-static bool write_all(int fd, akma_bytes content)
+static akma_status write_whole(const char *path, akma_bytes content, mode_t mode, bool replace,
+                               akma_error *err)
 {
-    for (size_t done = 0; done < content.len;) {
-        ssize_t put = write(fd, content.data + done, content.len - done);
+    akma_draft draft;
+    akma_error why = {0};
+    akma_status st = akma_draft_open(&draft, path, mode, err);
 
-        if (put < 0 && errno != EINTR)
-            return false;
-        done += put > 0 ? (size_t)put : 0;
-    }
-    return true;
-}
-
-/* A new name is durable only once its folder is. */
-static akma_status sync_folder_of(const char *path, akma_error *err)
-{
-    char folder[PATH_MAX];
-    akma_status st = akma_path_beside(folder, path, ".", err);
-
-    if (st != AKMA_OK)
-        return st;
-
-    int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0 || (fsync(fd) != 0 && errno != EINVAL))
-        st = system_failure(err, "write", path);
-    if (fd >= 0)
-        close(fd);
+    if (st == AKMA_OK && (st = akma_draft_write(&draft, content, &why)) != AKMA_OK)
+        akma_error_set(err, st, "cannot write %s: %s", path, why.text);
+    if (st == AKMA_OK)
+        st = akma_draft_publish(draft.file, path, replace, err);
+    akma_draft_close(&draft);
     return st;
-}
-
-/* publish is rename, which replaces, or link, which does not. */
-static akma_status write_through(const char *path, akma_bytes content, mode_t mode,
-                                 int (*publish)(const char *, const char *), akma_error *err)
-{
-    char temporary[PATH_MAX];
-    akma_status st = akma_path(temporary, err, "%s.XXXXXX", path);
-
-    if (st != AKMA_OK)
-        return st;
-
-    int fd = mkostemp(temporary, O_CLOEXEC);
-    if (fd < 0)
-        return system_failure(err, "write", path);
-    if (!write_all(fd, content) || fchmod(fd, mode) != 0 || fsync(fd) != 0 ||
-        publish(temporary, path) != 0)
-        st = system_failure(err, "write", path);
-    close(fd);
-    unlink(temporary);
-    return st == AKMA_OK ? sync_folder_of(path, err) : st;
 }
 
 akma_status akma_file_replace(const char *path, akma_bytes content, mode_t mode, akma_error *err)
 {
-    return write_through(path, content, mode, rename, err);
+    char target[PATH_MAX];
+
+    return write_whole(realpath(path, target) != NULL ? target : path, content, mode, true, err);
 }
 
 akma_status akma_file_create(const char *path, akma_bytes content, mode_t mode, akma_error *err)
 {
-    return write_through(path, content, mode, link, err);
+    return write_whole(path, content, mode, false, err);
+}
+
+akma_status akma_file_check_kind(const char *path, akma_bytes start, const char *kind,
+                                 akma_error *err)
+{
+    uint8_t head[128];
+    struct stat facts;
+
+    if (lstat(path, &facts) != 0 || (S_ISREG(facts.st_mode) && facts.st_size == 0))
+        return AKMA_OK;
+
+    int fd = S_ISREG(facts.st_mode) ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+    bool same = fd >= 0 && read(fd, head, sizeof head) >= (ssize_t)start.len &&
+                memcmp(head, start.data, start.len) == 0;
+    if (fd >= 0)
+        close(fd);
+    return same ? AKMA_OK
+                : AKMA_FAIL(err, AKMA_E_EXISTS,
+                            "%s exists, and is no earlier %s; choose another name", path, kind);
 }
 
 static bool make_folder(const char *path, mode_t mode)
@@ -130,7 +106,7 @@ akma_status akma_folder_make(const char *path, mode_t mode, akma_error *err)
     for (char *end = prefix + 1; st == AKMA_OK && (end = strchr(end, '/')) != NULL; *end++ = '/') {
         *end = '\0';
         if (!make_folder(prefix, mode))
-            st = system_failure(err, "make the folder", prefix);
+            st = akma_system_failure(err, "make the folder", prefix);
     }
     return st;
 }
@@ -139,12 +115,12 @@ akma_status akma_file_lock(int *fd, const char *path, akma_error *err)
 {
     *fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, AKMA_FILE_SECRET);
     if (*fd < 0)
-        return system_failure(err, "lock", path);
+        return akma_system_failure(err, "lock", path);
     while (flock(*fd, LOCK_EX) != 0) {
         if (errno == EINTR)
             continue;
 
-        akma_status st = system_failure(err, "lock", path);
+        akma_status st = akma_system_failure(err, "lock", path);
         close(*fd);
         *fd = -1;
         return st;
@@ -178,7 +154,7 @@ akma_status akma_path_beside(char out[PATH_MAX], const char *beside, const char 
     if (beside[0] == '/')
         return akma_path(out, err, "%.*s%s", folder_len, beside, path);
     if (getcwd(working, sizeof working) == NULL)
-        return system_failure(err, "find the folder of", beside);
+        return akma_system_failure(err, "find the folder of", beside);
     return akma_path(out, err, "%s/%.*s%s", working, folder_len, beside, path);
 }
 

@@ -2,25 +2,25 @@
 #ifndef AKMA_SUPPORT_FILE_H
 #define AKMA_SUPPORT_FILE_H
 
-#include <limits.h>
-#include <sys/types.h>
-
-#include "core/bytes.h"
-
-#define AKMA_FILE_SECRET 0600
-#define AKMA_FILE_PUBLIC 0644
+#include "support/draft.h"
 
 /* Appends the file to out. AKMA_E_NOT_FOUND if it is missing, AKMA_E_TOO_LONG past max_len. */
 AKMA_MUST_CHECK akma_status akma_file_read(akma_buf *out, const char *path, size_t max_len,
                                            akma_error *err);
 
-/* After a crash, path holds the old content or the new. On success the new is on disk. */
+/* After a crash, path holds the old content or the new. On success the new is on disk. A
+ * symbolic link is followed. */
 AKMA_MUST_CHECK akma_status akma_file_replace(const char *path, akma_bytes content, mode_t mode,
                                               akma_error *err);
 
 /* The same, but AKMA_E_EXISTS if path is taken. Of several racing callers, one wins. */
 AKMA_MUST_CHECK akma_status akma_file_create(const char *path, akma_bytes content, mode_t mode,
                                              akma_error *err);
+
+/* Before a command replaces a file that a user has named: AKMA_E_EXISTS unless it is missing, empty
+ * or starts with these octets, of which there are at most 128. kind is for the message. */
+AKMA_MUST_CHECK akma_status akma_file_check_kind(const char *path, akma_bytes start,
+                                                 const char *kind, akma_error *err);
 
 /* Makes the folder and any missing parents. */
 AKMA_MUST_CHECK akma_status akma_folder_make(const char *path, mode_t mode, akma_error *err);

@@ -8,6 +8,7 @@ const akma_schema akma_e2e_accounts_schema = {
     "e2e",
     AKMA_NAMES("CREATE TABLE e2e_accounts "
                "(id TEXT PRIMARY KEY, public_key BYTEA NOT NULL, tag BYTEA NOT NULL)"),
+    .sealed = NULL,
 };
 
 akma_status akma_e2e_account_add(akma_store *store, const akma_e2e_claim *claim,

@@ -4,6 +4,7 @@
 
 #include "af-server/e2e/accounts.h"
 #include "af-server/e2e/routes.h"
+#include "support/log.h"
 
 #define QUEUE_LEN 1024
 
@@ -42,6 +43,15 @@ static akma_status open_service(void **state, akma_site *site, akma_error *err)
 
     if (!akma_af_accepts(site->af, AKMA_MODE_E2E) || akma_config_find(site->config, "e2e") == NULL)
         return AKMA_OK;
+    status = akma_site_use_store(site, &akma_e2e_accounts_schema, err);
+    /* A lab lists every mode, and most services need no accounts. */
+    if (status == AKMA_E_FORBIDDEN && akma_config_find(site->config, "store") == NULL) {
+        akma_log(AKMA_LOG_WARN, "mode e2e is off: %s", err->text);
+        *err = (akma_error){0};
+        return AKMA_OK;
+    }
+    if (status != AKMA_OK)
+        return status;
     if ((self = *state = calloc(1, sizeof *self)) == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     self->site = site;
@@ -50,7 +60,7 @@ static akma_status open_service(void **state, akma_site *site, akma_error *err)
     self->pool = akma_server_pool(site->server, site->settings.threads, QUEUE_LEN);
     if (self->pool == NULL || self->tag_keys.status != AKMA_OK)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
-    return akma_site_use_store(site, &akma_e2e_accounts_schema, err);
+    return AKMA_OK;
 }
 
 static void close_service(void *state)
@@ -61,6 +71,7 @@ static void close_service(void *state)
 
 const akma_site_module akma_e2e_module = {
     .section = "e2e",
+    .schema = &akma_e2e_accounts_schema,
     .cli = &akma_e2e_accounts_cli,
     .open = open_service,
     .close = close_service,

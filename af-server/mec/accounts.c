@@ -11,11 +11,13 @@
 #define KEY_LABEL "mec_device.k_af"
 
 const akma_schema akma_mec_schema = {
-    "mec", AKMA_NAMES("CREATE TABLE mec_account (name TEXT PRIMARY KEY, password BYTEA NOT NULL,"
-                      " profile TEXT NOT NULL, guesses_until BIGINT NOT NULL);"
-                      "CREATE TABLE mec_device (name TEXT NOT NULL, h_id TEXT NOT NULL,"
-                      " key_id BYTEA, k_af BYTEA, expiry BIGINT NOT NULL,"
-                      " PRIMARY KEY (name, h_id))")};
+    "mec",
+    AKMA_NAMES("CREATE TABLE mec_account (name TEXT PRIMARY KEY, password BYTEA NOT NULL,"
+               " profile TEXT NOT NULL, guesses_until BIGINT NOT NULL);"
+               "CREATE TABLE mec_device (name TEXT NOT NULL, h_id TEXT NOT NULL,"
+               " key_id BYTEA, k_af BYTEA, expiry BIGINT NOT NULL,"
+               " PRIMARY KEY (name, h_id))"),
+    AKMA_NAMES(PASSWORD_LABEL, KEY_LABEL)};
 
 typedef struct {
     const akma_mec_login *login;
@@ -98,16 +100,30 @@ static akma_status commit(const akma_mec_accounts *accounts, change *wanted, akm
     return st;
 }
 
-static akma_status unseal(const akma_mec_accounts *accounts, void *out, size_t len,
-                          const char *label, const char *user, akma_bytes sealed, akma_error *err)
+static akma_status seal_password(const akma_mec_accounts *accounts, akma_buf *sealed,
+                                 const char *user, akma_bytes password, akma_error *err)
+{
+    akma_password stored;
+    akma_buf plain = {
+        .status = akma_password_make(accounts->crypto, &stored, accounts->password_cost, password)};
+    akma_put_password(&plain, &stored);
+    akma_status st = plain.status != AKMA_OK
+                         ? AKMA_FAIL(err, plain.status, "cannot hash the password")
+                         : akma_store_seal(accounts->store, sealed, PASSWORD_LABEL, akma_text(user),
+                                           akma_buf_bytes(&plain), err);
+    OPENSSL_cleanse(&stored, sizeof stored);
+    akma_buf_free(&plain);
+    return st;
+}
+
+static akma_status unseal_password(const akma_mec_accounts *accounts, akma_password *stored,
+                                   const char *user, akma_bytes sealed, akma_error *err)
 {
     akma_buf plain = {0};
     akma_status st =
-        akma_store_unseal(accounts->store, &plain, label, akma_text(user), sealed, err);
-    if (st == AKMA_OK && plain.len == len)
-        memcpy(out, plain.data, len);
-    else
-        st = AKMA_FAIL(err, AKMA_E_STORE, "a value of %s is damaged", label);
+        akma_store_unseal(accounts->store, &plain, PASSWORD_LABEL, akma_text(user), sealed, err);
+    if (st != AKMA_OK || !akma_password_parse(stored, akma_buf_bytes(&plain)))
+        st = AKMA_FAIL(err, AKMA_E_STORE, "a value of " PASSWORD_LABEL " is damaged");
     akma_buf_free(&plain);
     return st;
 }
@@ -127,14 +143,7 @@ akma_status akma_mec_sign_up(const akma_mec_accounts *accounts, const akma_mec_l
                              akma_bytes password, akma_error *err)
 {
     change wanted = {.login = login, .new_device = true};
-    akma_password stored;
-    akma_status st =
-        akma_password_make(accounts->crypto, &stored, accounts->password_cost, password);
-    if (st != AKMA_OK)
-        return AKMA_FAIL(err, st, "cannot hash the password");
-    st = akma_store_seal(accounts->store, &wanted.password, PASSWORD_LABEL, akma_text(login->user),
-                         AKMA_BYTES(&stored, sizeof stored), err);
-    OPENSSL_cleanse(&stored, sizeof stored);
+    akma_status st = seal_password(accounts, &wanted.password, login->user, password, err);
     if (st == AKMA_OK)
         st = commit(accounts, &wanted, err);
     if (st == AKMA_E_EXISTS)
@@ -152,13 +161,15 @@ static akma_status take_guess(const akma_mec_accounts *accounts, akma_password *
     akma_status st = akma_store_get(
         accounts->store,
         AKMA_SQL("UPDATE mec_account SET guesses_until ="
-                 " CASE WHEN guesses_until > $1 THEN guesses_until ELSE $1 END + $2"
-                 " WHERE name = $3 AND guesses_until <= $4 RETURNING password",
+                 " CASE WHEN guesses_until BETWEEN $1 AND $4 THEN guesses_until ELSE $1 END + $2"
+                 " WHERE name = $3 AND (guesses_until <= $4 OR guesses_until > $5)"
+                 " RETURNING password",
                  akma_sql_int(now), akma_sql_int(accounts->guess_seconds), akma_sql_text(user),
-                 akma_sql_int(now + (accounts->guesses - 1) * accounts->guess_seconds)),
+                 akma_sql_int(now + (accounts->guesses - 1) * accounts->guess_seconds),
+                 akma_sql_int(akma_latest_expiry(accounts->guesses * accounts->guess_seconds))),
         &row, err);
     if (st == AKMA_OK)
-        st = unseal(accounts, stored, sizeof *stored, PASSWORD_LABEL, user, row.at[0].bytes, err);
+        st = unseal_password(accounts, stored, user, row.at[0].bytes, err);
     else if (st == AKMA_E_NOT_FOUND && (st = find_account(accounts, user, err)) == AKMA_OK)
         st = AKMA_FAIL(err, AKMA_E_RATE_LIMITED, "too many wrong passwords; try again in %lld s",
                        (long long)accounts->guess_seconds);
@@ -216,8 +227,10 @@ static akma_status read_login(const akma_mec_accounts *accounts, akma_mec_login 
     if (akma_copy_text(login->profile, sizeof login->profile, row->at[0].bytes) != AKMA_OK ||
         akma_copy_text(login->device, sizeof login->device, row->at[1].bytes) != AKMA_OK)
         return AKMA_FAIL(err, AKMA_E_STORE, "an account is damaged");
-    return unseal(accounts, &login->k_af, sizeof login->k_af, KEY_LABEL, login->user,
-                  row->at[2].bytes, err);
+    if (akma_store_unseal_into(accounts->store, &login->k_af, sizeof login->k_af, KEY_LABEL,
+                               akma_text(login->user), row->at[2].bytes, NULL) != AKMA_OK)
+        return AKMA_FAIL(err, AKMA_E_STORE, "a value of " KEY_LABEL " is damaged");
+    return AKMA_OK;
 }
 
 akma_status akma_mec_find_login(const akma_mec_accounts *accounts, akma_mec_login *login,

@@ -171,6 +171,7 @@ static const akma_route routes[] = {
 
 const akma_site_module akma_site_mec_module = {
     .section = "mec",
+    .schema = &akma_mec_schema,
     .open = mec_open,
     .close = mec_close,
     .start = mec_start,

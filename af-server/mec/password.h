@@ -6,7 +6,6 @@
 
 #define AKMA_PASSWORD_MAX_COST 20
 
-/* Stored as it is. */
 typedef struct {
     uint8_t cost; /* N is 2 to this power */
     uint8_t salt[16];
@@ -15,6 +14,10 @@ typedef struct {
 
 AKMA_MUST_CHECK akma_status akma_password_make(const akma_crypto *crypto, akma_password *stored,
                                                uint8_t cost, akma_bytes password);
+
+/* The stored form: the version, 2, and then the three members. */
+void akma_put_password(akma_buf *buf, const akma_password *stored);
+AKMA_MUST_CHECK bool akma_password_parse(akma_password *stored, akma_bytes bytes);
 
 /* AKMA_E_BAD_MAC for another password. */
 AKMA_MUST_CHECK akma_status akma_password_check(const akma_crypto *crypto,

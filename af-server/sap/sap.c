@@ -102,6 +102,7 @@ static const akma_route open_routes[] = {
 
 const akma_site_module akma_site_sap_module = {
     .section = "sap",
+    .schema = &akma_sap_schema,
     .open = sap_open,
     .close = sap_close,
     .source = sap_source,

@@ -15,7 +15,7 @@ static const char *const steps[] = {
     " psk_name BYTEA UNIQUE, k_ue3a BYTEA, expiry BIGINT)",
     NULL,
 };
-const akma_schema akma_sap_schema = {"sap", steps};
+const akma_schema akma_sap_schema = {"sap", steps, AKMA_NAMES(STATE_LABEL, KEY_LABEL)};
 
 /* A run that has ended keeps no secret. */
 static akma_status seal_run(akma_store *store, akma_buf *sealed, const akma_sap_aaa *aaa,
@@ -172,8 +172,10 @@ akma_status akma_sap_find_key(const akma_sap *sap, akma_credential *credential,
     akma_row row = {0};
     akma_status st = akma_store_get(
         store,
-        AKMA_SQL("SELECT eid, k_ue3a, expiry FROM sap_users WHERE psk_name = $1 AND expiry > $2",
-                 akma_sql_bytes(AKMA_BYTES(name, AKMA_SAP_SID_LEN)), akma_sql_int(akma_now())),
+        AKMA_SQL("SELECT eid, k_ue3a, expiry FROM sap_users WHERE psk_name = $1 AND expiry > $2"
+                 " AND expiry <= $3",
+                 akma_sql_bytes(AKMA_BYTES(name, AKMA_SAP_SID_LEN)), akma_sql_int(akma_now()),
+                 akma_sql_int(akma_latest_expiry(sap->key_seconds))),
         &row, err);
 
     if (st == AKMA_E_NOT_FOUND)

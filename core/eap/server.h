@@ -5,7 +5,7 @@
 
 #include "core/eap/keys.h"
 
-/* Secret. It holds only octets, so it can be stored as it is between two packets. */
+/* Secret. It holds only octets, so a sealed token can carry it from one packet to the next. */
 typedef struct {
     uint8_t id;        /* of the request that awaits its response */
     uint8_t notifying; /* that request is a failure notification */

@@ -142,17 +142,36 @@ akma_status akma_sap_aaa_step(const akma_crypto *crypto, akma_sap_aaa *aaa, akma
     return st;
 }
 
+/* A version has its top bit set. Version 1 has none, and starts with `awaits`. */
+#define STORED_VERSION_2 "\x82"
+
 void akma_put_sap_aaa(akma_buf *buf, const akma_sap_aaa *aaa)
 {
+    akma_put_bytes(buf, akma_text(STORED_VERSION_2));
     akma_put_uint(buf, 1, aaa->awaits);
     akma_put_vec8(buf, akma_text(aaa->grant.gpsi));
     akma_put_vec8(buf, akma_text(aaa->grant.spid));
     akma_put_vec8(buf, akma_text(aaa->result.eid));
     akma_put_bytes(buf, AKMA_ARRAY(aaa->grant.sid));
     akma_put_bytes(buf, akma_key_bytes(&aaa->secret));
-    akma_put_bytes(buf, AKMA_BYTES(&aaa->eap, sizeof aaa->eap));
+    akma_put_uint(buf, 1, aaa->eap.id);
+    akma_put_uint(buf, 1, aaa->eap.notifying);
+    akma_put_bytes(buf, AKMA_ARRAY(aaa->eap.rand));
+    akma_put_vec8(buf, akma_res_bytes(&aaa->eap.xres));
+    akma_put_bytes(buf, akma_key_bytes(&aaa->eap.k_aut));
     akma_put_bytes(buf, akma_key_bytes(&aaa->result.k_ue3a));
     akma_put_bytes(buf, AKMA_ARRAY(aaa->result.psk_name));
+}
+
+/* In version 1, XRES has the usual length and does not state it. */
+static bool read_eap(akma_reader *in, akma_eap_server *eap, bool is_version_1)
+{
+    eap->xres.len = AKMA_RES_LEN;
+    return akma_read_u8(in, &eap->id) && akma_read_u8(in, &eap->notifying) &&
+           akma_read_copy(in, eap->rand, sizeof eap->rand) &&
+           (is_version_1 || (akma_read_u8(in, &eap->xres.len) && eap->xres.len <= AKMA_RES_MAX)) &&
+           akma_read_copy(in, eap->xres.bytes, eap->xres.len) &&
+           akma_read_copy(in, eap->k_aut.bytes, AKMA_KEY_LEN);
 }
 
 static bool read_text(akma_reader *in, char *out, size_t size)
@@ -164,16 +183,17 @@ static bool read_text(akma_reader *in, char *out, size_t size)
 
 akma_status akma_sap_aaa_parse(akma_sap_aaa *aaa, akma_bytes in)
 {
+    bool is_version_1 = !akma_bytes_skip(&in, STORED_VERSION_2);
     akma_reader reader = akma_reader_of(in);
 
     *aaa = (akma_sap_aaa){0};
-    if (akma_read_u8(&reader, &aaa->awaits) &&
+    if (akma_read_u8(&reader, &aaa->awaits) && aaa->awaits < 0x80 &&
         read_text(&reader, aaa->grant.gpsi, sizeof aaa->grant.gpsi) &&
         read_text(&reader, aaa->grant.spid, sizeof aaa->grant.spid) &&
         read_text(&reader, aaa->result.eid, sizeof aaa->result.eid) &&
         akma_read_copy(&reader, aaa->grant.sid, sizeof aaa->grant.sid) &&
         akma_read_copy(&reader, aaa->secret.bytes, AKMA_KEY_LEN) &&
-        akma_read_copy(&reader, &aaa->eap, sizeof aaa->eap) &&
+        read_eap(&reader, &aaa->eap, is_version_1) &&
         akma_read_copy(&reader, aaa->result.k_ue3a.bytes, AKMA_KEY_LEN) &&
         akma_read_copy(&reader, aaa->result.psk_name, sizeof aaa->result.psk_name) &&
         reader.left == 0)

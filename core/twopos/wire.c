@@ -5,6 +5,8 @@
 #define FIELD_MAX_LEN (2 * AKMA_2POS_BITS_MAX / 8)
 #define CHALLENGE_LEN 16
 
+/* Every version from the oldest to the one that is written must stay readable. */
+#define OLDEST_RECORD_VERSION 1
 static const uint8_t record_version[] = {1};
 
 static akma_bytes minimal_bytes(akma_calc *c, const BIGNUM *a)
@@ -125,8 +127,11 @@ akma_reader akma_wire_open_record(akma_calc *c, akma_bytes record, const char *k
 
     akma_require(c, akma_read_vec32(&in, &found) && akma_bytes_equal(found, akma_text(kind)),
                  AKMA_E_MALFORMED, "record: not this kind of file");
-    akma_require(c, akma_bytes_equal(akma_take_bytes(c, &in), AKMA_ARRAY(record_version)),
-                 AKMA_E_UNSUPPORTED, "record: written by a newer version; upgrade akma");
+    akma_bytes version = akma_take_bytes(c, &in);
+    akma_require(c, version.len == 1 && version.data[0] >= OLDEST_RECORD_VERSION, AKMA_E_MALFORMED,
+                 "record: no such version");
+    akma_require(c, version.len == 1 && version.data[0] <= record_version[0], AKMA_E_UNSUPPORTED,
+                 "record: written by a newer version; upgrade akma");
     return framed(c, in, count);
 }
 

@@ -179,7 +179,8 @@ static akma_status resume(exchange *ex, bool by_eap)
     akma_status st = open_path(ex);
     if (st != AKMA_OK)
         return st;
-    if (is_eap(ex) != by_eap || akma_now() > ex->pending.expiry || ex->session.begun >= ex->begun)
+    if (is_eap(ex) != by_eap || akma_ausf_is_late(ex->call, &ex->pending) ||
+        ex->session.begun >= ex->begun)
         return akma_ausf_refuse_stale(ex->call);
     if (ex->session.step_begun != ex->begun)
         return AKMA_OK;

@@ -7,6 +7,7 @@ const akma_schema akma_sessions_schema = {
     AKMA_NAMES("CREATE TABLE core_sessions (supi TEXT PRIMARY KEY, begun BIGINT NOT NULL,"
                " a_kid_tag BYTEA, event_id TEXT, plmn TEXT, rid TEXT,"
                " step_begun BIGINT NOT NULL, step TEXT)"),
+    .sealed = NULL, /* a step lasts for seconds */
 };
 
 static bool read_row(akma_session *session, const akma_row *row)

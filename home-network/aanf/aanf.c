@@ -38,7 +38,9 @@ akma_status akma_aanf_find(const akma_hn *hn, akma_context *context, const char 
                            akma_error *err)
 {
     akma_status st = akma_context_get(hn->store, context, a_kid, err);
-    if (st == AKMA_OK && akma_aanf_expiry(hn, context) <= akma_now()) {
+    const aanf *self = akma_hn_state(hn, &akma_aanf_module);
+    int64_t expiry = akma_aanf_expiry(hn, context);
+    if (st == AKMA_OK && (expiry <= akma_now() || expiry > akma_latest_expiry(self->lifetime))) {
         OPENSSL_cleanse(context, sizeof *context);
         return AKMA_FAIL(err, AKMA_E_NOT_FOUND, "the context has expired");
     }
@@ -249,6 +251,7 @@ static akma_status put_if_new(akma_hn_call *call, const char *a_kid, const akma_
     akma_context stored = {0};
     bool repeats =
         akma_context_get(call->hn->store, &stored, a_kid, NULL) == AKMA_OK &&
+        stored.registered <= akma_latest_expiry(0) &&
         strcmp(stored.supi.text, context->supi.text) == 0 &&
         akma_bytes_equal(akma_key_bytes(&stored.k_akma), akma_key_bytes(&context->k_akma));
     OPENSSL_cleanse(&stored, sizeof stored);

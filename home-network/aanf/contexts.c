@@ -10,6 +10,7 @@ const akma_schema akma_contexts_schema = {
     "contexts",
     AKMA_NAMES("CREATE TABLE contexts (supi TEXT PRIMARY KEY, a_kid_tag BYTEA NOT NULL UNIQUE,"
                " sealed BYTEA NOT NULL)"),
+    AKMA_NAMES(LABEL),
 };
 
 akma_status akma_a_kid_tag(const akma_store *store, uint8_t tag[AKMA_A_KID_TAG_LEN],

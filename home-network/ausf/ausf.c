@@ -237,6 +237,12 @@ static akma_status conclude(akma_hn_call *call, const akma_pending *pending)
     return st;
 }
 
+bool akma_ausf_is_late(const akma_hn_call *call, const akma_pending *pending)
+{
+    return akma_now() > pending->expiry ||
+           pending->expiry > akma_latest_expiry(ausf_of(call)->answer_seconds);
+}
+
 void akma_ausf_begin(const akma_hn_call *call, akma_pending *pending)
 {
     pending->expiry = akma_now() + ausf_of(call)->answer_seconds;
@@ -275,7 +281,7 @@ static akma_status go_on(akma_hn_call *call)
     akma_status st = akma_hn_text(call, call->body, "authCtxId", &id);
     if (st == AKMA_OK && ((!akma_pending_open(call->hn->store, &pending, id, AKMA_BY_LAB) &&
                            !akma_pending_open(call->hn->store, &pending, id, AKMA_BY_CORE)) ||
-                          akma_now() > pending.expiry))
+                          akma_ausf_is_late(call, &pending)))
         st = akma_ausf_refuse_stale(call);
     if (st == AKMA_OK) {
         const akma_auth_method *method = choose_method(call, pending.auth_type);
@@ -335,6 +341,40 @@ static void stop(void *state)
     free(self);
 }
 
+/* Devices conceal under the key with the lowest id. */
+static void put_suci_key(akma_buf *yaml, const akma_suci_keys *keys)
+{
+    for (size_t id = 0; id < AKMA_COUNT(keys->by_id); id++) {
+        const akma_ecdh *key = keys->by_id[id];
+        if (key == NULL)
+            continue;
+        akma_put_format(
+            yaml,
+            "protectionScheme: %d\nhomeNetworkPublicKeyId: %zu\n"
+            "homeNetworkPublicKey: '",
+            akma_ecdh_curve(key) == AKMA_X25519 ? AKMA_SUCI_PROFILE_A : AKMA_SUCI_PROFILE_B, id);
+        akma_put_hex(yaml, akma_ecdh_public(key));
+        akma_put_format(yaml, "'\n");
+        return;
+    }
+}
+
+static akma_status equip_devices(akma_lab *lab, akma_error *err)
+{
+    const akma_config *root = lab->hn.config;
+    ausf self = {0};
+    read_a_kid_form(&self, &lab->hn, err);
+    akma_suci_keys_load(&self.suci_keys, lab->crypto, akma_config_find(root, "ausf.suci_keys"),
+                        err);
+    akma_put_format(&lab->sim_yaml, "routingIndicator: '%s'\n", self.rid);
+    put_suci_key(&lab->sim_yaml, &self.suci_keys);
+    if (akma_config_find(root, "ausf.a_kid") != NULL)
+        akma_put_format(&lab->ue_yaml, "a_kid: {label: '%s', encoding: %s}\n", self.form.label,
+                        self.form.hex ? "hex" : "base64");
+    akma_suci_keys_free(&self.suci_keys);
+    return err->status;
+}
+
 static const akma_hn_route ROUTES[] = {
     {.path = "/akma-lab/v1/ue-authentications", AKMA_HN_FOR_ANYONE, begin},
     {.path = "/akma-lab/v1/ue-authentications/confirmation", AKMA_HN_FOR_ANYONE, go_on},
@@ -343,6 +383,7 @@ static const akma_hn_route ROUTES[] = {
 
 const akma_hn_module akma_ausf_module = {
     .section = "ausf",
+    .equip_devices = equip_devices,
     .start = start,
     .stop = stop,
     .routes = ROUTES,

@@ -11,6 +11,7 @@ extern const akma_hn_module akma_5g_aka_module;
 
 /* Counts a new authentication, and sets its expiry. */
 void akma_ausf_begin(const akma_hn_call *call, akma_pending *pending);
+bool akma_ausf_is_late(const akma_hn_call *call, const akma_pending *pending);
 
 /* Where a status is due to the caller, these have refused the call. */
 AKMA_MUST_CHECK akma_status akma_ausf_read_snn(akma_hn_call *call, akma_auth_result *result);

@@ -91,20 +91,21 @@ static bool withholds(const akma_af_id *af_id)
 }
 
 /* The section of af.yaml by which a service trusts this operator's tags. */
-static akma_status put_af_section(akma_buf *yaml, const akma_hn *hn, akma_bytes trace_key,
-                                  akma_error *err)
+static akma_status equip_af(akma_lab *lab, akma_lab_af *af, akma_error *err)
 {
     char tag_hex[AKMA_HEX_SIZE(AKMA_2POS_POINT_LEN)], trace_hex[sizeof tag_hex];
-    uint8_t tag_key[AKMA_2POS_POINT_LEN];
-    akma_status status = akma_cosigner_tag_key(hn, tag_key, err);
+    uint8_t tag_key[AKMA_2POS_POINT_LEN], trace_key[sizeof tag_key];
 
-    if (status == AKMA_OK)
-        akma_put_format(yaml,
-                        "\n# E2E-AKMA: the operator's public keys.\n"
-                        "e2e:\n  tag_keys: [\"%s\"]\n  trace_public_key: \"%s\"\n",
-                        akma_hex_encode(tag_hex, AKMA_ARRAY(tag_key)),
-                        akma_hex_encode(trace_hex, trace_key));
-    return status;
+    if (akma_config_hex(lab->hn.config, "cosigner.trace_public_key", trace_key, sizeof trace_key,
+                        sizeof trace_key, err) == 0 ||
+        akma_cosigner_tag_key(&lab->hn, tag_key, err) != AKMA_OK)
+        return err->status;
+    akma_put_format(&af->yaml,
+                    "\n# E2E-AKMA: the operator's public keys.\n"
+                    "e2e:\n  tag_keys: [\"%s\"]\n  trace_public_key: \"%s\"\n",
+                    akma_hex_encode(tag_hex, AKMA_ARRAY(tag_key)),
+                    akma_hex_encode(trace_hex, AKMA_ARRAY(trace_key)));
+    return AKMA_OK;
 }
 
 static akma_status write_lab(akma_lab *lab, akma_error *err)
@@ -119,8 +120,6 @@ static akma_status write_lab(akma_lab *lab, akma_error *err)
                         "cosigner:\n  bits: 2048\n  max_age_seconds: 300\n  burst: 100\n"
                         "  trace_public_key: \"%s\"\n",
                         akma_hex_encode(hex, AKMA_ARRAY(trace_key)));
-    for (size_t i = 0; status == AKMA_OK && i < lab->af_count; i++)
-        status = put_af_section(&lab->afs[i].yaml, &lab->hn, AKMA_ARRAY(trace_key), err);
     return status;
 }
 
@@ -141,6 +140,7 @@ const akma_hn_module akma_cosigner_module = {
     .cli.commands = commands,
     .schema = &akma_cosigner_schema,
     .write = write_lab,
+    .equip_af = equip_af,
     .start = start,
     .stop = stop,
     .raw_routes = akma_cosigner_routes,

@@ -12,6 +12,7 @@
 const akma_schema akma_cosigner_schema = {
     "cosigner",
     AKMA_NAMES("CREATE TABLE cosigner_setups (bits BIGINT PRIMARY KEY, setup BYTEA NOT NULL)"),
+    AKMA_NAMES(SETUP_LABEL),
 };
 
 akma_status akma_cosigner_tag_key(const akma_hn *hn, uint8_t out[AKMA_2POS_POINT_LEN],

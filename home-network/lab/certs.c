@@ -1,20 +1,20 @@
-/* The lab's keys and certificates. */
+/* Making keys and certificates. */
 #include <stdio.h>
 
 #include <openssl/err.h>
 #include <openssl/pem.h>
 #include <openssl/x509v3.h>
 
-#include "home-network/lab/init.h"
-#include "support/net/address.h"
+#include "home-network/lab/steps.h"
 
-#define VALID_DAYS 3650
+#define SELF_SIGNED_DAYS 3650
 #define COMMON_NAME_MAX 64
 
 typedef struct {
     const char *common_name;
-    const char *host; /* or NULL */
-    unsigned roles;   /* 0 for a CA */
+    const char (*hosts)[AKMA_FQDN_SIZE];
+    size_t host_count;
+    unsigned roles; /* 0 for a CA */
     EVP_PKEY *key;
     X509 *issuer; /* NULL: itself */
     EVP_PKEY *issuer_key;
@@ -28,26 +28,44 @@ static akma_status openssl_failure(akma_error *err, const char *what)
                      reason != NULL ? reason : "out of memory");
 }
 
+/* Appends what was written to memory, and frees that. */
+static void take_pem(akma_buf *pem, BIO *memory, bool written)
+{
+    char *data = NULL;
+    long len = written ? BIO_get_mem_data(memory, &data) : 0;
+    akma_put_bytes(pem, AKMA_BYTES(data, (size_t)len));
+    if (!written)
+        pem->status = AKMA_E_CRYPTO;
+    BIO_free(memory);
+}
+
 /* Writes the certificate if there is one, else the key. */
 static akma_status write_pem(const akma_lab *lab, const X509 *cert, const EVP_PKEY *key,
                              const char *path, akma_error *err)
 {
     BIO *memory = BIO_new(BIO_s_secmem());
-    bool ok = memory != NULL &&
-              (cert != NULL ? PEM_write_bio_X509(memory, cert)
-                            : PEM_write_bio_PrivateKey_ex(memory, key, NULL, NULL, 0, NULL, NULL,
-                                                          lab->crypto->libctx, lab->crypto->propq));
     akma_buf pem = {0};
-    if (ok) {
-        char *data = NULL;
-        long len = BIO_get_mem_data(memory, &data);
-        akma_put_bytes(&pem, AKMA_BYTES(data, (size_t)len));
-    }
-    mode_t mode = cert != NULL ? AKMA_FILE_PUBLIC : AKMA_FILE_SECRET;
-    akma_status st =
-        ok ? akma_lab_write(lab, &pem, mode, err, "%s", path) : openssl_failure(err, path);
+    take_pem(&pem, memory,
+             memory != NULL && (cert != NULL ? PEM_write_bio_X509(memory, cert)
+                                             : PEM_write_bio_PrivateKey_ex(
+                                                   memory, key, NULL, NULL, 0, NULL, NULL,
+                                                   lab->crypto->libctx, lab->crypto->propq)));
+    akma_status st = akma_lab_write(lab, &pem, cert != NULL ? AKMA_FILE_PUBLIC : AKMA_FILE_SECRET,
+                                    err, "%s", path);
     akma_buf_free(&pem);
-    BIO_free(memory);
+    return st;
+}
+
+akma_status akma_lab_write_public_key(const akma_lab *lab, const EVP_PKEY *key, const char *folder,
+                                      const char *name, akma_error *err)
+{
+    BIO *memory = BIO_new(BIO_s_mem());
+    akma_buf pem = {0};
+    take_pem(&pem, memory,
+             memory != NULL &&
+                 PEM_write_bio_PUBKEY_ex(memory, key, lab->crypto->libctx, lab->crypto->propq));
+    akma_status st = akma_lab_write(lab, &pem, AKMA_FILE_PUBLIC, err, "%s/%s", folder, name);
+    akma_buf_free(&pem);
     return st;
 }
 
@@ -79,6 +97,18 @@ static bool add_extension(X509 *cert, X509 *issuer, int nid, const char *value)
     return ok;
 }
 
+static bool add_hosts(X509 *cert, const char (*hosts)[AKMA_FQDN_SIZE], size_t count)
+{
+    akma_buf list = {0};
+    for (size_t i = 0; i < count; i++)
+        akma_put_format(&list, "%s%s:%s", i > 0 ? "," : "",
+                        akma_host_is_numeric(hosts[i]) ? "IP" : "DNS", hosts[i]);
+    bool ok = count == 0 || (list.status == AKMA_OK &&
+                             add_extension(cert, NULL, NID_subject_alt_name, akma_buf_text(&list)));
+    akma_buf_free(&list);
+    return ok;
+}
+
 static bool add_extensions(X509 *cert, X509 *issuer, const request *wanted)
 {
     static const char *const USES[] = {NULL, "serverAuth", "clientAuth", "serverAuth,clientAuth"};
@@ -88,37 +118,48 @@ static bool add_extensions(X509 *cert, X509 *issuer, const request *wanted)
     if (wanted->roles == 0)
         return add_extension(cert, issuer, NID_basic_constraints, "critical,CA:TRUE,pathlen:0") &&
                add_extension(cert, issuer, NID_key_usage, "critical,keyCertSign,cRLSign");
-
-    char name[AKMA_HOST_SIZE + sizeof "DNS:"];
-    if (wanted->host != NULL)
-        snprintf(name, sizeof name, "%s:%s", akma_host_is_numeric(wanted->host) ? "IP" : "DNS",
-                 wanted->host);
     return add_extension(cert, issuer, NID_basic_constraints, "critical,CA:FALSE") &&
            add_extension(cert, issuer, NID_key_usage, "critical,digitalSignature") &&
            add_extension(cert, issuer, NID_ext_key_usage, USES[wanted->roles & 3]) &&
-           (wanted->host == NULL || add_extension(cert, issuer, NID_subject_alt_name, name));
+           add_hosts(cert, wanted->hosts, wanted->host_count);
+}
+
+static bool set_subject(X509 *cert, const char *common_name)
+{
+    X509_NAME *subject = X509_NAME_new();
+    bool ok = subject != NULL &&
+              X509_NAME_add_entry_by_NID(subject, NID_commonName, MBSTRING_ASC,
+                                         (const unsigned char *)common_name, -1, -1, 0) &&
+              X509_set_subject_name(cert, subject);
+    X509_NAME_free(subject);
+    return ok;
+}
+
+/* It starts a day ago, for devices whose clock is behind. */
+static bool date_and_sign(const akma_lab *lab, X509 *cert, int days, EVP_PKEY *key)
+{
+    bool hashes_itself = EVP_PKEY_is_a(key, "ED25519") || EVP_PKEY_is_a(key, "ED448");
+    BIGNUM *serial = BN_new();
+    bool ok = serial != NULL && BN_rand(serial, 127, BN_RAND_TOP_ONE, BN_RAND_BOTTOM_ANY) &&
+              BN_to_ASN1_INTEGER(serial, X509_get_serialNumber(cert)) != NULL &&
+              X509_time_adj_ex(X509_getm_notBefore(cert), -1, 0, NULL) != NULL &&
+              X509_time_adj_ex(X509_getm_notAfter(cert), days, 0, NULL) != NULL &&
+              X509_sign(cert, key, hashes_itself ? NULL : lab->crypto->sha256) > 0;
+    BN_free(serial);
+    return ok;
 }
 
 static X509 *make_certificate(const akma_lab *lab, const request *wanted)
 {
-    const akma_crypto *crypto = lab->crypto;
-    X509 *cert = X509_new_ex(crypto->libctx, crypto->propq);
-    X509 *issuer = wanted->issuer != NULL ? wanted->issuer : cert;
-    BIGNUM *serial = BN_new();
-    /* It starts a day ago, for devices whose clock is behind. */
-    bool ok = cert != NULL && serial != NULL && X509_set_version(cert, X509_VERSION_3) &&
-              BN_rand(serial, 127, BN_RAND_TOP_ONE, BN_RAND_BOTTOM_ANY) &&
-              BN_to_ASN1_INTEGER(serial, X509_get_serialNumber(cert)) != NULL &&
-              X509_time_adj_ex(X509_getm_notBefore(cert), -1, 0, NULL) != NULL &&
-              X509_time_adj_ex(X509_getm_notAfter(cert), VALID_DAYS, 0, NULL) != NULL &&
-              X509_NAME_add_entry_by_NID(X509_get_subject_name(cert), NID_commonName, MBSTRING_ASC,
-                                         (const unsigned char *)wanted->common_name, -1, -1, 0) &&
-              X509_set_issuer_name(cert, X509_get_subject_name(issuer)) &&
-              X509_set_pubkey(cert, wanted->key) && add_extensions(cert, issuer, wanted) &&
-              X509_sign(cert, wanted->issuer != NULL ? wanted->issuer_key : wanted->key,
-                        crypto->sha256) > 0;
-    BN_free(serial);
-    if (ok)
+    X509 *cert = X509_new_ex(lab->crypto->libctx, lab->crypto->propq);
+    bool own = wanted->issuer == NULL;
+    X509 *issuer = own ? cert : wanted->issuer;
+    if (cert != NULL && X509_set_version(cert, X509_VERSION_3) &&
+        set_subject(cert, wanted->common_name) &&
+        X509_set_issuer_name(cert, X509_get_subject_name(issuer)) &&
+        X509_set_pubkey(cert, wanted->key) && add_extensions(cert, issuer, wanted) &&
+        date_and_sign(lab, cert, own ? SELF_SIGNED_DAYS : lab->days,
+                      own ? wanted->key : wanted->issuer_key))
         return cert;
     X509_free(cert);
     return NULL;
@@ -139,37 +180,78 @@ static akma_status write_certificate(const akma_lab *lab, X509 **out, const requ
 
 akma_status akma_lab_make_ca(akma_lab *lab, akma_error *err)
 {
-    akma_status st = akma_lab_make_key(lab, &lab->ca_key, "ca-key.pem", err);
+    akma_status st = akma_lab_make_key(lab, &lab->ca_key, AKMA_LAB_CA_KEY, err);
     request wanted = {.common_name = "AKMA lab CA", .key = lab->ca_key};
     return st == AKMA_OK ? write_certificate(lab, &lab->ca, &wanted, "ca.pem", err) : st;
 }
 
-akma_status akma_lab_copy_ca(const akma_lab *lab, const char *folder, akma_error *err)
+/* The spaces keep a client that falls back on the subject from reading it as a host. */
+static const char *common_name(char room[COMMON_NAME_MAX + 1], const char *host, const char *label)
 {
-    char path[PATH_MAX];
-    akma_status st = akma_path(path, err, "%s/ca.pem", folder);
-    return st == AKMA_OK ? write_pem(lab, lab->ca, NULL, path, err) : st;
+    snprintf(room, COMMON_NAME_MAX + 1, "AKMA lab %.40s", host != NULL ? host : label);
+    return host != NULL && strlen(host) <= COMMON_NAME_MAX ? host : room;
+}
+
+/* Makes a key too, unless wanted has one. */
+static akma_status issue(const akma_lab *lab, X509 **cert, request wanted, const char *folder,
+                         akma_error *err)
+{
+    char name[COMMON_NAME_MAX + 1], path[PATH_MAX];
+    EVP_PKEY *made = NULL;
+    wanted.common_name = common_name(name, wanted.host_count > 0 ? wanted.hosts[0] : NULL, folder);
+    wanted.issuer = lab->ca;
+    wanted.issuer_key = lab->ca_key;
+
+    akma_status st = akma_path(path, err, "%s/key.pem", folder);
+    if (st == AKMA_OK && wanted.key == NULL &&
+        (st = akma_lab_make_key(lab, &made, path, err)) == AKMA_OK)
+        wanted.key = made;
+    if (st == AKMA_OK)
+        st = akma_path(path, err, "%s/cert.pem", folder);
+    if (st == AKMA_OK)
+        st = write_certificate(lab, cert, &wanted, path, err);
+    EVP_PKEY_free(made);
+    return st;
 }
 
 akma_status akma_lab_issue(const akma_lab *lab, const char *folder, const char *name,
                            unsigned roles, akma_error *err)
 {
-    /* The spaces keep a client that falls back on the subject from reading it as a host. */
-    char label[COMMON_NAME_MAX + 1];
-    snprintf(label, sizeof label, "AKMA lab %.40s", folder);
-    bool fits = name != NULL && strlen(name) <= COMMON_NAME_MAX;
-    request wanted = {fits ? name : label, name, roles, NULL, lab->ca, lab->ca_key};
+    char host[AKMA_FQDN_SIZE];
+    snprintf(host, sizeof host, "%s", name != NULL ? name : "");
+    request wanted = {.hosts = (const void *)host, .host_count = name != NULL, .roles = roles};
+    return issue(lab, NULL, wanted, folder, err);
+}
 
-    char path[PATH_MAX];
-    akma_status st = akma_path(path, err, "%s/key.pem", folder);
-    if (st == AKMA_OK)
-        st = akma_lab_make_key(lab, &wanted.key, path, err);
-    if (st == AKMA_OK)
-        st = akma_path(path, err, "%s/cert.pem", folder);
-    if (st == AKMA_OK)
-        st = write_certificate(lab, NULL, &wanted, path, err);
-    EVP_PKEY_free(wanted.key);
-    return st;
+akma_status akma_lab_certify_af(const akma_lab *lab, akma_lab_af *af, akma_error *err)
+{
+    request wanted = {.hosts = (const void *)af->fqdn,
+                      .host_count = 1,
+                      .roles = AKMA_LAB_SERVER | AKMA_LAB_CLIENT,
+                      .key = af->own_key};
+    return issue(lab, &af->cert, wanted, af->folder, err);
+}
+
+akma_status akma_lab_certify_home(const akma_lab *lab, akma_error *err)
+{
+    request wanted = {.hosts = lab->hosts, .host_count = lab->host_count, .roles = AKMA_LAB_SERVER};
+    return issue(lab, NULL, wanted, "hn", err);
+}
+
+akma_status akma_lab_renew(const akma_lab *lab, X509 *cert, akma_buf *pem, akma_error *err)
+{
+    char name[COMMON_NAME_MAX + 1];
+    bool renames = lab->host_count > 0;
+    if (renames)
+        X509_EXTENSION_free(
+            X509_delete_ext(cert, X509_get_ext_by_NID(cert, NID_subject_alt_name, -1)));
+    BIO *memory = BIO_new(BIO_s_mem());
+    take_pem(
+        pem, memory,
+        memory != NULL && (!renames || set_subject(cert, common_name(name, lab->hosts[0], ""))) &&
+            add_hosts(cert, lab->hosts, lab->host_count) &&
+            date_and_sign(lab, cert, lab->days, lab->ca_key) && PEM_write_bio_X509(memory, cert));
+    return pem->status == AKMA_OK ? AKMA_OK : openssl_failure(err, "the certificate");
 }
 
 akma_status akma_lab_make_marker(const akma_lab *lab, const char *folder, akma_error *err)
@@ -185,17 +267,11 @@ akma_status akma_lab_make_marker(const akma_lab *lab, const char *folder, akma_e
     return st;
 }
 
-akma_status akma_lab_make_suci_keys(akma_lab *lab, akma_error *err)
+akma_status akma_lab_make_suci_keys(const akma_lab *lab, akma_error *err)
 {
-    uint8_t public_key[32];
-    size_t len = sizeof public_key;
     EVP_PKEY *key = EVP_PKEY_Q_keygen(lab->crypto->libctx, lab->crypto->propq, "X25519");
-    akma_status st = key != NULL && EVP_PKEY_get_raw_public_key(key, public_key, &len)
-                         ? write_pem(lab, NULL, key, "hn/suci-1.pem", err)
-                         : openssl_failure(err, "a SUCI key");
+    akma_status st = key != NULL ? write_pem(lab, NULL, key, "hn/suci-1.pem", err)
+                                 : openssl_failure(err, "a SUCI key");
     EVP_PKEY_free(key);
-    if (st != AKMA_OK)
-        return st;
-    akma_hex_encode(lab->suci_public_key, AKMA_ARRAY(public_key));
-    return akma_lab_make_key(lab, NULL, "hn/suci-2.pem", err);
+    return st == AKMA_OK ? akma_lab_make_key(lab, NULL, "hn/suci-2.pem", err) : st;
 }

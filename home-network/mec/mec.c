@@ -69,8 +69,6 @@ static akma_status write_files(akma_lab *lab, akma_error *err)
     layout servers = layout_of(lab, err);
     if (servers.count == 0)
         return err->status;
-    akma_put_format(&lab->ue_yaml, "mec:\n  main: " MAIN "\n  servers:\n");
-    put_servers(&lab->ue_yaml, servers, false);
 
     akma_pe_key *key = NULL;
     akma_buf pem = {0};
@@ -82,6 +80,15 @@ static akma_status write_files(akma_lab *lab, akma_error *err)
     akma_buf_free(&pem);
     akma_pe_key_free(key);
     return st == AKMA_OK ? akma_lab_issue(lab, "operator", OPERATOR, AKMA_LAB_CLIENT, err) : st;
+}
+
+static akma_status equip_devices(akma_lab *lab, akma_error *err)
+{
+    layout servers = layout_of(lab, err);
+    if (servers.count > 0)
+        akma_put_format(&lab->ue_yaml, "mec:\n  main: " MAIN "\n  servers:\n");
+    put_servers(&lab->ue_yaml, servers, false);
+    return err->status;
 }
 
 static akma_status start(const akma_hn *hn, akma_server *server, void **state, akma_error *err)
@@ -129,6 +136,7 @@ const akma_hn_module akma_hn_mec_module = {
     .cli = {.extends = "init", .options = options},
     .plan = plan,
     .write = write_files,
+    .equip_devices = equip_devices,
     .start = start,
     .routes = routes,
 };

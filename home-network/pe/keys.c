@@ -9,6 +9,7 @@ const akma_schema akma_pe_keys_schema = {
     "pe_keys",
     AKMA_NAMES("CREATE TABLE pe_keys (id BIGINT PRIMARY KEY, added BIGINT NOT NULL,"
                " pem BYTEA NOT NULL)"),
+    AKMA_NAMES(LABEL),
 };
 
 akma_status akma_pe_keys_add(const akma_hn *hn, const akma_pe_key *key, akma_error *err)

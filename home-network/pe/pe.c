@@ -150,10 +150,19 @@ static akma_status write_lab(akma_lab *lab, akma_error *err)
     /* Made now, so that every copy of the lab gives the same pseudonyms. */
     if (st == AKMA_OK)
         st = akma_store_secret(lab->hn.store, "K_MNO", &k_mno, err);
-    if (st == AKMA_OK)
-        akma_put_pe_section(&lab->ue_yaml, key);
     OPENSSL_cleanse(&k_mno, sizeof k_mno);
     akma_pe_key_free(key);
+    return st;
+}
+
+static akma_status equip_devices(akma_lab *lab, akma_error *err)
+{
+    akma_pe_keys keys = {0};
+    akma_status st = akma_pe_keys_read(&lab->hn, &keys, err);
+    if (st == AKMA_OK && (st = akma_pe_keys_open(&lab->hn, &keys, err)) == AKMA_OK &&
+        keys.count > 0)
+        akma_put_pe_section(&lab->ue_yaml, keys.keys[keys.count - 1]);
+    akma_pe_keys_free(&keys);
     return st;
 }
 
@@ -167,6 +176,7 @@ const akma_hn_module akma_pe_module = {
     .cli = {akma_pe_commands, "init", INIT_OPTIONS},
     .schema = &akma_pe_keys_schema,
     .write = write_lab,
+    .equip_devices = equip_devices,
     .start = start,
     .stop = stop,
 };

@@ -2,6 +2,7 @@
 
 #include <openssl/crypto.h>
 
+#include "support/clock.h"
 #include "support/log.h"
 
 akma_status akma_ppse_receive(akma_hn_call *call, void *message, size_t len)
@@ -39,6 +40,11 @@ akma_status akma_ppse_refuse(akma_hn_call *call, akma_status why)
     default:
         return why == AKMA_OK || call->err.status == why ? why : AKMA_FAIL_PLAIN(&call->err, why);
     }
+}
+
+akma_value akma_ppse_horizon(void)
+{
+    return akma_sql_int(akma_now_ms() + 1000 * AKMA_CLOCK_SKEW);
 }
 
 akma_status akma_ppse_spend(akma_hn_call *call, akma_sql sql)
@@ -97,7 +103,7 @@ static const char *const steps[] = {
     "CREATE INDEX ppse_by_next_handle ON ppse_visitors (next_handle)",
     NULL,
 };
-static const akma_schema schema = {"ppse", steps};
+static const akma_schema schema = {"ppse", steps, AKMA_NAMES(AKMA_PPSE_VECTOR_LABEL)};
 
 static const akma_hn_route routes[] = {
     {.path = "/akma-lab/v1/ppse/registrations",

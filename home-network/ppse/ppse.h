@@ -6,6 +6,8 @@
 #include "core/ppse/keys.h"
 #include "home-network/module.h"
 
+#define AKMA_PPSE_VECTOR_LABEL "ppse_visitors.vector"
+
 extern const akma_hn_module akma_hn_ppse_module;
 
 /* The module's state. */
@@ -25,6 +27,10 @@ akma_status akma_ppse_refuse(akma_hn_call *call, akma_status why);
 
 /* Runs a statement that changes a row only for a fresh message, and refuses the call if not. */
 AKMA_MUST_CHECK akma_status akma_ppse_spend(akma_hn_call *call, akma_sql sql);
+
+/* No time stamp that passes now is as late as this. A stored one that is dates from a clock that
+ * was wrong, and must not lock its subscriber out. */
+akma_value akma_ppse_horizon(void);
 
 /* home.c: registration, steps 2 and 3, and the serving network's word that the UE answered. */
 akma_status akma_ppse_home_on_registration(akma_hn_call *call);

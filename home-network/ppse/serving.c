@@ -6,7 +6,8 @@
 #include "support/clock.h"
 #include "support/log.h"
 
-#define VECTOR_LABEL "ppse_visitors.vector"
+#define VECTOR_VERSION 2
+#define UNMARKED_VECTOR_LEN 66
 #define VISIT_SECONDS (24 * 3600)
 
 /* Between steps 4 and 5 of phase 1. */
@@ -44,6 +45,47 @@ static akma_status on_request(akma_hn_call *call, akma_auth *auth)
     return st;
 }
 
+static akma_status seal_vector(akma_hn_call *call, akma_buf *sealed, const akma_supi *supi,
+                               const akma_ppse_vector *vector)
+{
+    akma_buf plain = {0};
+
+    akma_put_uint(&plain, 1, VECTOR_VERSION);
+    akma_put_bytes(&plain, AKMA_ARRAY(vector->delegation.mac_hn));
+    akma_put_bytes(&plain, AKMA_ARRAY(vector->delegation.dk_prime));
+    akma_put_bytes(&plain, AKMA_ARRAY(vector->res));
+    akma_put_bytes(&plain, AKMA_ARRAY(vector->amf));
+    akma_put_bytes(&plain, akma_key_bytes(&vector->k_seaf));
+
+    akma_status st =
+        plain.status != AKMA_OK
+            ? AKMA_FAIL_PLAIN(&call->err, plain.status)
+            : akma_store_seal(call->hn->store, sealed, AKMA_PPSE_VECTOR_LABEL,
+                              akma_text(supi->text), akma_buf_bytes(&plain), &call->err);
+    akma_buf_free(&plain);
+    return st;
+}
+
+static akma_status unseal_vector(akma_hn_call *call, akma_ppse_vector *vector, akma_bytes supi,
+                                 akma_bytes sealed)
+{
+    akma_buf plain = {0};
+    akma_status st = akma_store_unseal(call->hn->store, &plain, AKMA_PPSE_VECTOR_LABEL, supi,
+                                       sealed, &call->err);
+    akma_reader in = akma_reader_of(akma_buf_bytes(&plain));
+    akma_ppse_delegation *delegation = &vector->delegation;
+
+    if (st == AKMA_OK && !(akma_read_version(&in, VECTOR_VERSION, UNMARKED_VECTOR_LEN) &&
+                           akma_read_copy(&in, delegation->mac_hn, sizeof delegation->mac_hn) &&
+                           akma_read_copy(&in, delegation->dk_prime, sizeof delegation->dk_prime) &&
+                           akma_read_copy(&in, vector->res, sizeof vector->res) &&
+                           akma_read_copy(&in, vector->amf, sizeof vector->amf) &&
+                           akma_read_copy(&in, vector->k_seaf.bytes, AKMA_KEY_LEN) && in.left == 0))
+        st = AKMA_FAIL(&call->err, AKMA_E_STORE, "a stored vector is of an unknown version");
+    akma_buf_free(&plain);
+    return st;
+}
+
 /* Keeps the vector for phase 2. The SUPI only names the row, so that a new phase 1 replaces it and
  * it goes when the subscriber does. */
 static akma_status keep_visitor(akma_hn_call *call, const akma_supi *supi, const pending *kept)
@@ -55,8 +97,7 @@ static akma_status keep_visitor(akma_hn_call *call, const akma_supi *supi, const
         call, akma_ppse_next_handle(call->hn->crypto, handle, &kept->vector.delegation, NULL));
 
     if (st == AKMA_OK)
-        st = akma_store_seal(store, &sealed, VECTOR_LABEL, akma_text(supi->text),
-                             AKMA_PPSE_BYTES(&kept->vector), &call->err);
+        st = seal_vector(call, &sealed, supi, &kept->vector);
     if (st == AKMA_OK)
         st = akma_store_run(
             store,
@@ -103,13 +144,13 @@ static akma_status find_visitor(akma_hn_call *call, akma_ppse_vector *vector, ak
     akma_status st = akma_store_get(
         call->hn->store,
         AKMA_SQL("SELECT supi, vector FROM ppse_visitors WHERE (handle = $1 OR next_handle = $1)"
-                 " AND renewals < $2 AND expiry > $3",
-                 handle, akma_sql_int(settings->max_renewals), akma_sql_int(akma_now())),
+                 " AND renewals < $2 AND expiry > $3 AND expiry <= $4",
+                 handle, akma_sql_int(settings->max_renewals), akma_sql_int(akma_now()),
+                 akma_sql_int(akma_latest_expiry(VISIT_SECONDS))),
         &row, &call->err);
 
     if (st == AKMA_OK)
-        st = akma_store_unseal_into(call->hn->store, vector, sizeof *vector, VECTOR_LABEL,
-                                    row.at[0].bytes, row.at[1].bytes, &call->err);
+        st = unseal_vector(call, vector, row.at[0].bytes, row.at[1].bytes);
     akma_row_free(&row);
     return st;
 }
@@ -144,11 +185,12 @@ akma_status akma_ppse_serving_on_renewal(akma_hn_call *call)
     if (st != AKMA_OK)
         return akma_ppse_refuse(call, st);
     st = akma_ppse_spend(
-        call,
-        AKMA_SQL("UPDATE ppse_visitors SET handle = $1, next_handle = $2, last_time = $3,"
-                 " res_hash = $4 WHERE (handle = $1 OR next_handle = $1) AND last_time < $3",
-                 handle, akma_sql_bytes(AKMA_ARRAY(next)),
-                 akma_sql_int(akma_ppse_time(renewal.t_ue)), akma_sql_bytes(AKMA_ARRAY(res_hash))));
+        call, AKMA_SQL("UPDATE ppse_visitors SET handle = $1, next_handle = $2, last_time = $3,"
+                       " res_hash = $4 WHERE (handle = $1 OR next_handle = $1)"
+                       " AND last_time NOT BETWEEN $3 AND $5",
+                       handle, akma_sql_bytes(AKMA_ARRAY(next)),
+                       akma_sql_int(akma_ppse_time(renewal.t_ue)),
+                       akma_sql_bytes(AKMA_ARRAY(res_hash)), akma_ppse_horizon()));
     return st == AKMA_OK ? akma_ppse_send(call, AKMA_PPSE_BYTES(&challenge)) : st;
 }
 

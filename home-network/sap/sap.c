@@ -98,9 +98,10 @@ static const char *const steps[] = {
     "CREATE INDEX sap_sessions_by_expiry ON sap_sessions (expiry);"
     "CREATE TABLE sap_profiles (supi TEXT REFERENCES sap_devices ON DELETE CASCADE, spid TEXT,"
     " succeeded BIGINT NOT NULL, PRIMARY KEY (supi, spid))",
+    "CREATE TABLE sap_services (fqdn TEXT PRIMARY KEY, public_key BYTEA NOT NULL)",
     NULL,
 };
-static const akma_schema schema = {"sap", steps};
+static const akma_schema schema = {"sap", steps, AKMA_NAMES(AKMA_K_AMF_LABEL)};
 
 static const akma_hn_route routes[] = {
     {.path = "/akma-lab/v1/sap/sessions",
@@ -130,6 +131,8 @@ const akma_hn_module akma_hn_sap_module = {
     .cli = {.commands = commands, .extends = "init", .options = init_options},
     .schema = &schema,
     .write = akma_smf_write_lab,
+    .equip_af = akma_smf_equip_af,
+    .list_af = akma_smf_list_af,
     .start = start,
     .stop = stop,
     .routes = routes,

@@ -6,6 +6,8 @@
 #include "core/sap/message.h"
 #include "home-network/module.h"
 
+#define AKMA_K_AMF_LABEL "sap_devices.k_amf"
+
 extern const akma_hn_module akma_hn_sap_module;
 
 typedef struct {
@@ -32,5 +34,7 @@ akma_status akma_smf_on_success(akma_hn_call *call);
 
 /* lab.c: the keys and settings of the SMF and of each service. */
 akma_status akma_smf_write_lab(akma_lab *lab, akma_error *err);
+akma_status akma_smf_equip_af(akma_lab *lab, akma_lab_af *af, akma_error *err);
+akma_status akma_smf_list_af(const akma_lab *lab, const akma_lab_af *af, akma_error *err);
 
 #endif

@@ -6,9 +6,9 @@
 #include "core/kdf.h"
 #include "core/sap/smf.h"
 #include "home-network/sap/sap.h"
+#include "home-network/services.h"
 #include "support/clock.h"
 
-#define K_AMF_LABEL "sap_devices.k_amf"
 #define K_AMF_SECONDS (24 * 3600)
 /* Longer than message 1 can be replayed, or message 9 can take. */
 #define SESSION_SECONDS (3 * AKMA_SAP_GRANT_SECONDS)
@@ -26,9 +26,10 @@ akma_status akma_smf_on_attach(void *state, akma_store *held, const akma_auth_re
 
     akma_status st = akma_sap_derive_access(smf->hn->crypto, &access, &result->k_ausf,
                                             &result->supi, result->snn);
-    st = st == AKMA_OK ? akma_store_seal(held, &sealed, K_AMF_LABEL, akma_text(result->supi.text),
-                                         akma_key_bytes(&access.k_amf), err)
-                       : AKMA_FAIL_PLAIN(err, st);
+    st = st == AKMA_OK
+             ? akma_store_seal(held, &sealed, AKMA_K_AMF_LABEL, akma_text(result->supi.text),
+                               akma_key_bytes(&access.k_amf), err)
+             : AKMA_FAIL_PLAIN(err, st);
     if (st == AKMA_OK)
         st = akma_store_run(
             held,
@@ -68,13 +69,15 @@ static akma_status find_device(session *s)
     akma_row row = {0};
     akma_status st = akma_store_get(
         call->hn->store,
-        AKMA_SQL("SELECT supi, k_amf FROM sap_devices WHERE handle = $1 AND expiry > $2",
-                 akma_sql_bytes(AKMA_ARRAY(s->access.handle)), akma_sql_int(akma_now())),
+        AKMA_SQL("SELECT supi, k_amf FROM sap_devices WHERE handle = $1 AND expiry > $2"
+                 " AND expiry <= $3",
+                 akma_sql_bytes(AKMA_ARRAY(s->access.handle)), akma_sql_int(akma_now()),
+                 akma_sql_int(akma_latest_expiry(K_AMF_SECONDS))),
         &row, &call->err);
 
     if (st == AKMA_OK)
         st = akma_store_unseal_into(call->hn->store, s->access.k_amf.bytes, AKMA_KEY_LEN,
-                                    K_AMF_LABEL, row.at[0].bytes, row.at[1].bytes, &call->err);
+                                    AKMA_K_AMF_LABEL, row.at[0].bytes, row.at[1].bytes, &call->err);
     if (st == AKMA_OK && akma_supi_parse_any(&s->supi, row.at[0].bytes) != AKMA_OK)
         st = AKMA_FAIL(&call->err, AKMA_E_STORE, "sap_devices holds a malformed SUPI");
     if (st == AKMA_E_NOT_FOUND)
@@ -143,20 +146,41 @@ static akma_status insert_session(akma_store *held, void *arg, akma_error *err)
                           NULL, err);
 }
 
-static akma_status issue_grant(session *s)
+/* *key may borrow from row. */
+static akma_status find_service(const session *s, akma_sap_service_key *key, akma_row *row)
 {
     akma_hn_call *call = s->call;
     const akma_smf *smf = call->state;
-    const akma_smf_service *service = smf->services;
-    const akma_smf_service *end = service + smf->service_count;
+    int64_t expiry = 0;
+    akma_status st = akma_service_find(call->hn->store, &expiry, s->grant.spid, &call->err);
+
+    if (st == AKMA_OK && expiry == 0)
+        return akma_hn_refuse(call, 403, "SERVICE_NOT_ALLOWED", "the operator has removed %s",
+                              s->grant.spid);
+    if (st != AKMA_OK && st != AKMA_E_NOT_FOUND)
+        return st;
+    st = akma_store_get(call->hn->store,
+                        AKMA_SQL("SELECT public_key FROM sap_services WHERE fqdn = $1",
+                                 akma_sql_text(s->grant.spid)),
+                        row, &call->err);
+    *key = (akma_sap_service_key){.suite = AKMA_PE_X25519, .public_key = row->at[0].bytes};
+    for (size_t i = 0; i < smf->service_count; i++) {
+        if (strcmp(smf->services[i].fqdn, s->grant.spid) == 0) {
+            *key = smf->services[i].key;
+            return AKMA_OK;
+        }
+    }
+    return st != AKMA_E_NOT_FOUND
+               ? st
+               : akma_hn_refuse(call, 403, "SERVICE_NOT_ALLOWED",
+                                "%s is not listed in `sap.services` of hn.yaml", s->grant.spid);
+}
+
+static akma_status issue_grant(session *s, const akma_sap_service_key *key)
+{
+    akma_hn_call *call = s->call;
+    const akma_smf *smf = call->state;
     akma_buf reply = {0};
-
-    while (service < end && strcmp(service->fqdn, s->grant.spid) != 0)
-        service++;
-    if (service == end)
-        return akma_hn_refuse(call, 403, "SERVICE_NOT_ALLOWED",
-                              "%s is not listed in `sap.services` of hn.yaml", s->grant.spid);
-
     akma_status st = assign_gpsi(s);
     if (st == AKMA_OK)
         st = akma_store_transact(call->hn->store, insert_session, s, &call->err);
@@ -164,8 +188,8 @@ static akma_status issue_grant(session *s)
         return akma_hn_refuse(call, 403, "REPLAYED", "this SID was used before");
     if (st != AKMA_OK)
         return st;
-    st = akma_sap_smf_answer(call->hn->crypto, &reply, &s->access, &s->grant, &service->key,
-                             smf->signing_key);
+    st =
+        akma_sap_smf_answer(call->hn->crypto, &reply, &s->access, &s->grant, key, smf->signing_key);
     st = st == AKMA_OK ? akma_hn_put(call, "message", akma_json_of_hex(akma_buf_bytes(&reply)))
                        : AKMA_FAIL_PLAIN(&call->err, st);
     akma_buf_free(&reply);
@@ -176,6 +200,8 @@ akma_status akma_smf_on_request(akma_hn_call *call)
 {
     session s = {.call = call};
     akma_buf message = {0};
+    akma_sap_service_key key;
+    akma_row service = {0};
     akma_status st = refuse_if_off(call);
 
     if (st == AKMA_OK)
@@ -183,7 +209,10 @@ akma_status akma_smf_on_request(akma_hn_call *call)
     if (st == AKMA_OK)
         st = open_request(&s, akma_buf_bytes(&message));
     if (st == AKMA_OK)
-        st = issue_grant(&s);
+        st = find_service(&s, &key, &service);
+    if (st == AKMA_OK)
+        st = issue_grant(&s, &key);
+    akma_row_free(&service);
     akma_buf_free(&message);
     OPENSSL_cleanse(&s, sizeof s);
     return st;

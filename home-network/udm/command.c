@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "home-network/udm/export.h"
 #include "home-network/udm/import.h"
 
 static akma_status print_supi(const akma_row *row, void *arg, akma_error *err)
@@ -33,25 +34,32 @@ static akma_status import_file(const akma_hn *hn, const char *path, akma_error *
     return st;
 }
 
+typedef enum {
+    IMPORT,
+    EXPORT,
+    REMOVE,
+    LIST
+} action;
+
 static akma_status run_subscribers(const akma_args *args, akma_error *err)
 {
-    const char *verb = akma_operand(args, 0);
     const char *operand = akma_operand(args, 1);
-    bool lists = strcmp(verb, "list") == 0 && operand == NULL;
-    bool imports = strcmp(verb, "import") == 0 && operand != NULL;
-    bool removes = strcmp(verb, "remove") == 0 && operand != NULL;
+    size_t wanted = 0;
     akma_supi supi;
-    if (!lists && !imports && !removes)
-        return AKMA_FAIL(err, AKMA_E_USAGE, "give list, import FILE or remove SUPI");
-    if (removes && akma_supi_parse_any(&supi, akma_text(operand)) != AKMA_OK)
+    if (!akma_names_find(AKMA_NAMES("import", "export", "remove", "list"), akma_operand(args, 0),
+                         &wanted) ||
+        (operand == NULL) != (wanted == LIST))
+        return AKMA_FAIL(err, AKMA_E_USAGE, "give list, import FILE, export FILE or remove SUPI");
+    if (wanted == REMOVE && akma_supi_parse_any(&supi, akma_text(operand)) != AKMA_OK)
         return AKMA_FAIL(err, AKMA_E_USAGE, "a SUPI looks like imsi-001010000000001");
 
     akma_hn hn;
     akma_status st = akma_hn_open(&hn, akma_arg(args, "config"), err);
-    if (st == AKMA_OK && lists)
-        st = akma_store_session(hn.store, list, NULL, err);
-    else if (st == AKMA_OK)
-        st = imports ? import_file(&hn, operand, err) : akma_udm_remove(hn.store, &supi, err);
+    if (st == AKMA_OK)
+        st = wanted == LIST     ? akma_store_session(hn.store, list, NULL, err)
+             : wanted == IMPORT ? import_file(&hn, operand, err)
+             : wanted == EXPORT ? akma_udm_export(hn.store, operand, err)
+                                : akma_udm_remove(hn.store, &supi, err);
     akma_hn_close(&hn);
     return st;
 }
@@ -59,10 +67,12 @@ static akma_status run_subscribers(const akma_args *args, akma_error *err)
 static const akma_option OPTIONS[] = {AKMA_HN_CONFIG_OPTION, {0}};
 
 const akma_command akma_udm_commands[] = {
-    {"subscribers", "list | import FILE | remove SUPI",
-     "List, add, update or remove subscribers, even while the server runs\n"
-     "FILE is a UERANSIM YAML file, or a table with the columns imsi or supi; k, ki or key;\n"
-     "opc or op (topc or top for TUAK); and optionally amf, sqn and msisdn.",
+    {"subscribers", "ACTION",
+     "List, import, export or remove subscribers, even while the server runs\n"
+     "  list         print one SUPI a line\n"
+     "  import FILE  add or update those of a table, or of JSON or YAML, with imsi, k and opc\n"
+     "  export FILE  write a table with their keys in clear, which import reads; - is stdout\n"
+     "  remove SUPI  erase one",
      OPTIONS, 1, 2, run_subscribers},
     {0},
 };

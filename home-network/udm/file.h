@@ -1,4 +1,4 @@
-/* Subscriber files, however people save them: a table, or UERANSIM's YAML. */
+/* Subscriber files, however people save them: a table, JSON or YAML. */
 #ifndef AKMA_HOME_NETWORK_UDM_FILE_H
 #define AKMA_HOME_NETWORK_UDM_FILE_H
 

@@ -48,7 +48,7 @@ typedef struct {
     void *arg;
     akma_key tag_key;
     akma_batch batch;
-    akma_buf sealed;
+    akma_buf keys, sealed;
     uint64_t count;
 } importer;
 
@@ -70,10 +70,14 @@ static akma_status stage(const akma_record *record, void *arg, akma_error *err)
     importer *job = arg;
     const akma_subscriber *who = &record->subscriber;
     akma_bytes supi = akma_text(who->supi.text);
-    akma_bytes keys = akma_sim_keys_bytes(&who->keys);
+    akma_buf_truncate(&job->keys, 0);
+    akma_put_sim_keys(&job->keys, &who->keys);
+    akma_bytes keys = akma_buf_bytes(&job->keys);
     akma_value keys_tag = {0};
     akma_value row_tag = {0};
-    akma_status st = tag_of(job, &keys_tag, AKMA_PARTS(keys, supi));
+    akma_status st = job->keys.status;
+    if (st == AKMA_OK)
+        st = tag_of(job, &keys_tag, AKMA_PARTS(keys, supi));
     if (st == AKMA_OK)
         st =
             tag_of(job, &row_tag,
@@ -142,6 +146,7 @@ akma_status akma_udm_import(const akma_hn *hn, uint64_t *count, const char *name
         st = akma_store_session(hn->store, load, &job, err);
     *count = job.count;
     akma_batch_free(&job.batch);
+    akma_buf_free(&job.keys);
     akma_buf_free(&job.sealed);
     OPENSSL_cleanse(&job.tag_key, sizeof job.tag_key);
     return st;

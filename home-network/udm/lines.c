@@ -6,12 +6,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include <openssl/crypto.h>
 
+#include "support/progress.h"
+
 #define CHUNK_LEN (64 * 1024)
-#define BAR_WIDTH 40
 
 struct akma_lines {
     FILE *file;
@@ -23,20 +23,10 @@ struct akma_lines {
     akma_buf text;
     size_t next; /* in text */
     uint64_t number;
-    uint64_t size; /* of the file; 0 if no progress is shown */
+    uint64_t size; /* of the file; 0 for a pipe */
     uint64_t done;
-    int percent;
+    akma_progress progress;
 };
-
-static void show_progress(akma_lines *lines)
-{
-    static const char BAR[] = "########################################";
-    int percent = lines->done < lines->size ? (int)(lines->done * 100 / lines->size) : 100;
-    if (lines->size == 0 || percent == lines->percent)
-        return;
-    lines->percent = percent;
-    fprintf(stderr, "\rreading [%-*.*s] %3d%%", BAR_WIDTH, percent * BAR_WIDTH / 100, BAR, percent);
-}
 
 static akma_status read_raw(akma_lines *lines, akma_error *err)
 {
@@ -46,7 +36,7 @@ static akma_status read_raw(akma_lines *lines, akma_error *err)
     lines->ended = feof(lines->file) != 0;
     lines->raw_len += got;
     lines->done += got;
-    show_progress(lines);
+    akma_progress_step(&lines->progress, lines->done, lines->size);
     return AKMA_OK;
 }
 
@@ -138,8 +128,8 @@ akma_status akma_lines_open(akma_lines **out, const char *path, akma_error *err)
     /* stdio's own buffer would keep keys after it is freed. */
     setvbuf(lines->file, NULL, _IONBF, 0);
     struct stat facts;
-    if (isatty(STDERR_FILENO) && fstat(fileno(lines->file), &facts) == 0 &&
-        facts.st_size > CHUNK_LEN)
+    lines->progress.doing = "reading";
+    if (fstat(fileno(lines->file), &facts) == 0)
         lines->size = (uint64_t)facts.st_size;
     akma_status st = read_raw(lines, err);
     return st == AKMA_OK ? start_decoding(lines, err) : st;
@@ -149,8 +139,7 @@ void akma_lines_close(akma_lines *lines)
 {
     if (lines == NULL)
         return;
-    if (lines->percent > 0)
-        fputc('\n', stderr);
+    akma_progress_end(&lines->progress);
     if (lines->file != NULL)
         fclose(lines->file);
     if (lines->encoding != NULL)
@@ -165,13 +154,18 @@ static akma_bytes unread(const akma_lines *lines)
     return AKMA_BYTES(akma_buf_text(&lines->text) + lines->next, lines->text.len - lines->next);
 }
 
-akma_status akma_lines_peek(akma_lines *lines, akma_bytes *text, size_t max_len, akma_error *err)
+akma_status akma_lines_peek(akma_lines *lines, akma_bytes *text, size_t len, akma_error *err)
 {
     akma_status st = AKMA_OK;
-    while (st == AKMA_OK && !lines->ended && unread(lines).len <= max_len)
+    while (st == AKMA_OK && !lines->ended && unread(lines).len < len)
         st = read_more(lines, err);
-    *text = unread(lines).len <= max_len ? unread(lines) : (akma_bytes){0};
+    *text = unread(lines);
     return st;
+}
+
+void akma_lines_skip(akma_lines *lines, size_t len)
+{
+    lines->next += len;
 }
 
 akma_status akma_lines_next(akma_lines *lines, akma_bytes *line, akma_error *err)

@@ -13,9 +13,12 @@ typedef struct akma_lines akma_lines;
 AKMA_MUST_CHECK akma_status akma_lines_open(akma_lines **lines, const char *path, akma_error *err);
 void akma_lines_close(akma_lines *lines);
 
-/* Before the first line: the whole text if it has at most max_len octets, else nothing. */
-AKMA_MUST_CHECK akma_status akma_lines_peek(akma_lines *lines, akma_bytes *text, size_t max_len,
+/* The text that comes next: at least len octets, unless the file ends first. */
+AKMA_MUST_CHECK akma_status akma_lines_peek(akma_lines *lines, akma_bytes *text, size_t len,
                                             akma_error *err);
+
+/* Moves past a part of that, and counts no lines. */
+void akma_lines_skip(akma_lines *lines, size_t len);
 
 /* The next line without its end, valid until the next call; its data is NULL after the last. */
 AKMA_MUST_CHECK akma_status akma_lines_next(akma_lines *lines, akma_bytes *line, akma_error *err);

@@ -1,6 +1,5 @@
 #include "home-network/udm/record.h"
 
-#include <ctype.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,77 +15,6 @@ typedef struct {
     char text[AKMA_SUPI_SIZE];
     size_t len;
 } word;
-
-akma_field akma_field_named(akma_bytes name)
-{
-    static const struct {
-        const char *name;
-        akma_field field;
-    } KNOWN[] = {
-        {"supi", AKMA_FIELD_SUPI},
-        {"imsi", AKMA_FIELD_IMSI},
-        {"k", AKMA_FIELD_K},
-        {"ki", AKMA_FIELD_K},
-        {"key", AKMA_FIELD_K},
-        {"opc", AKMA_FIELD_OPC},
-        {"op", AKMA_FIELD_OP},
-        {"amf", AKMA_FIELD_AMF},
-        {"sqn", AKMA_FIELD_SQN},
-        {"optype", AKMA_FIELD_OP_TYPE},
-        {"mnc", AKMA_FIELD_MNC},
-        {"msisdn", AKMA_FIELD_MSISDN},
-        {"topc", AKMA_FIELD_TOPC},
-        {"top", AKMA_FIELD_TOP},
-        {"algorithm", AKMA_FIELD_ALGORITHM},
-        {"iterations", AKMA_FIELD_ITERATIONS},
-        {"reslength", AKMA_FIELD_RES_LENGTH},
-        {"reslen", AKMA_FIELD_RES_LENGTH},
-    };
-    char letters[12] = "";
-    size_t len = 0;
-    /* "Ki (hex)" and "OP_Type" count. */
-    for (size_t i = 0; i < name.len && !(len > 0 && strchr("([", name.data[i])); i++) {
-        if (name.data[i] >= 0x80 || !isalnum(name.data[i]))
-            continue;
-        if (len == sizeof letters - 1)
-            return AKMA_FIELD_OTHER;
-        letters[len++] = (char)tolower(name.data[i]);
-    }
-    for (size_t i = 0; i < AKMA_COUNT(KNOWN); i++) {
-        if (strcmp(letters, KNOWN[i].name) == 0)
-            return KNOWN[i].field;
-    }
-    return AKMA_FIELD_OTHER;
-}
-
-/* A lone A0 is the no-break space of Windows-1252. */
-size_t akma_field_space_len(akma_bytes text)
-{
-    static const char *const SPACES[] = {" ",      "\t",     "\r",     "\n",
-                                         "\xa0",   "\u00a0", "\u2009", "\u200b",
-                                         "\u200e", "\u202f", "\u3000", "\ufeff"};
-    if (text.len == 0 || (text.data[0] > ' ' && text.data[0] < 0x80))
-        return 0;
-    for (size_t i = 0; i < AKMA_COUNT(SPACES); i++) {
-        if (akma_bytes_skip(&text, SPACES[i]))
-            return strlen(SPACES[i]);
-    }
-    return 0;
-}
-
-akma_bytes akma_field_trim(akma_bytes text)
-{
-    akma_bytes kept = {text.data, 0};
-    for (size_t at = 0; at < text.len;) {
-        size_t space = akma_field_space_len(AKMA_BYTES(text.data + at, text.len - at));
-        if (space == 0 && kept.len == 0)
-            kept.data = text.data + at;
-        at += space > 0 ? space : 1;
-        if (space == 0)
-            kept.len = (size_t)(text.data + at - kept.data);
-    }
-    return kept;
-}
 
 /* Drops spaces, the separators given, and the ' or ="..." that makes a spreadsheet keep text. */
 static bool read_word(word *out, akma_bytes text, const char *separators)
@@ -154,7 +82,8 @@ static akma_status read_supi(akma_supi *supi, akma_bytes text, const akma_plmn *
             return REFUSE(err, "the SUPI is not of the form nai-USER@REALM");
         return AKMA_OK;
     }
-    drop_prefix(&value, "imsi-");
+    if (drop_prefix(&value, "imsi"))
+        drop_prefix(&value, "-");
     drop_zero_fraction(&value);
     if (is_scientific(text))
         return REFUSE(err, "a spreadsheet has rounded the IMSI to scientific notation; " AS_TEXT);
@@ -173,6 +102,42 @@ static akma_status read_supi(akma_supi *supi, akma_bytes text, const akma_plmn *
     return AKMA_OK;
 }
 
+/* The countries in which some MNCs have three digits (ITU-T E.212). */
+static bool may_have_long_mnc(const char *imsi)
+{
+    static const char COUNTRIES[] =
+        "302 310 311 312 313 314 315 316 330 334 338 342 344 346 348 350 "
+        "352 354 356 358 360 362 364 365 366 374 376 405 502 708 714 722 "
+        "732 738 750 ";
+    for (const char *mcc = COUNTRIES; *mcc != '\0'; mcc += 4) {
+        if (strncmp(imsi, mcc, 3) == 0)
+            return true;
+    }
+    return false;
+}
+
+void akma_record_find_plmn(akma_record *record, const akma_plmn *home, size_t mnc_len)
+{
+    const akma_supi *supi = &record->subscriber.supi;
+    const char *imsi = (const char *)akma_supi_bare(supi).data;
+    record->plmn = *home;
+    if (akma_supi_is_imsi(supi) && !is_of_network(imsi, home) &&
+        ((mnc_len == 0 && may_have_long_mnc(imsi)) ||
+         akma_plmn_parse(&record->plmn, AKMA_BYTES(imsi, mnc_len == 3 ? 6 : 5)) != AKMA_OK))
+        record->plmn = (akma_plmn){0};
+}
+
+akma_status akma_record_invent(const akma_crypto *crypto, akma_record *record,
+                               const akma_supi *supi, akma_error *err)
+{
+    akma_subscriber *who = &record->subscriber;
+    *who = (akma_subscriber){.supi = *supi, .amf = AKMA_DEFAULT_AMF};
+    akma_status st = akma_random(crypto, who->keys.k, sizeof who->keys.k);
+    if (st == AKMA_OK)
+        st = akma_random(crypto, who->keys.opc, sizeof who->keys.opc);
+    return st == AKMA_OK ? st : AKMA_FAIL_PLAIN(err, st);
+}
+
 static akma_status read_identity(akma_record *record, akma_bytes first, const akma_bytes *fields,
                                  const akma_plmn *home, akma_error *err)
 {
@@ -186,14 +151,12 @@ static akma_status read_identity(akma_record *record, akma_bytes first, const ak
         if (st == AKMA_OK && strcmp(second.text, supi->text) != 0)
             st = REFUSE(err, "the SUPI and the IMSI differ; keep one of them");
     }
-    record->plmn = *home;
-    if (st != AKMA_OK || !akma_supi_is_imsi(supi))
-        return st;
-    const char *imsi = (const char *)akma_supi_bare(supi).data;
-    if (is_of_network(imsi, home))
-        return AKMA_OK;
-    return akma_plmn_parse(&record->plmn,
-                           AKMA_BYTES(imsi, fields[AKMA_FIELD_MNC].len == 3 ? 6 : 5));
+    size_t plmn_len = fields[AKMA_FIELD_PLMN].len, mnc_len = fields[AKMA_FIELD_MNC].len;
+    if (st == AKMA_OK)
+        akma_record_find_plmn(record, home,
+                              mnc_len == 0 && (plmn_len == 5 || plmn_len == 6) ? plmn_len - 3
+                                                                               : mnc_len);
+    return st;
 }
 
 /* A key of *len octets, or with `either` of twice as many, which it then sets. */
@@ -252,9 +215,13 @@ static akma_status read_algorithm(akma_sim_keys *keys, operator_key *op, akma_fi
     if (in_own_fields && fields[*last].len > 0)
         return REFUSE(err, "there are keys for both Milenage and TUAK; keep the SIM's");
 
-    bool is_tuak = in_own_fields || type >= 3 ||
-                   (read_word(&value, fields[AKMA_FIELD_ALGORITHM], "") &&
-                    strcasecmp(value.text, "tuak") == 0);
+    if (!read_word(&value, fields[AKMA_FIELD_ALGORITHM], "-_"))
+        value.text[0] = '\0';
+    if (drop_prefix(&value, "xor") || drop_prefix(&value, "comp128"))
+        return REFUSE(err, "the algorithm xor or COMP128 is not supported, only Milenage and TUAK; "
+                           "remove this subscriber");
+
+    bool is_tuak = in_own_fields || type >= 3 || strcasecmp(value.text, "tuak") == 0;
     *op = is_tuak ? (operator_key){.len = AKMA_TUAK_KEY_LEN, "TOP", "TOPc", "TOPc (or TOP)"}
                   : (operator_key){.len = AKMA_SIM_KEY_LEN, "OP", "OPc", "OPc (or OP)"};
     op->given = in_own_fields ? AKMA_FIELD_TOP : AKMA_FIELD_OP;
@@ -295,7 +262,7 @@ static akma_status read_keys(akma_sim_keys *keys, akma_field *last, const akma_b
         (st = read_key(opc, &op.len, false, fields[op.derived], op.derived_name, err)) == AKMA_OK) {
         akma_sim_keys stated = *keys;
         akma_sim_keys_set(&stated, AKMA_BYTES(k, k_len), AKMA_BYTES(opc, op.len));
-        if (!akma_bytes_equal(akma_sim_keys_bytes(&stated), akma_sim_keys_bytes(keys)))
+        if (!akma_bytes_equal(AKMA_BYTES(&stated, sizeof stated), AKMA_BYTES(keys, sizeof *keys)))
             st = REFUSE(err, "%s does not follow from K and %s; keep the one that is right",
                         op.derived_name, op.given_name);
         OPENSSL_cleanse(&stated, sizeof stated);
@@ -336,16 +303,17 @@ static akma_status read_amf(akma_record *record, akma_bytes text, akma_error *er
     return REFUSE(err, "the AMF must be 4 hex digits, as in 8000, or empty");
 }
 
-/* free5GC and srsRAN write 12 hex digits, Open5GS a decimal number. Should a guess be too low, the
- * SIM corrects it at its first attach. */
-static akma_status read_sqn(uint64_t *sqn, akma_bytes text, akma_error *err)
+/* free5GC and srsRAN write 12 hex digits, Open5GS a decimal number. Should it be too low, the SIM
+ * corrects it at its first attach. */
+static akma_status read_sqn(uint64_t *sqn, akma_bytes text, bool is_decimal, akma_error *err)
 {
     word value;
     if (text.len == 0)
         return AKMA_OK;
     if (read_word(&value, text, ":")) {
         drop_zero_fraction(&value);
-        bool hex = drop_prefix(&value, "0x") || value.len == 2 * AKMA_SQN_LEN || !is_digits(&value);
+        bool hex = drop_prefix(&value, "0x") || (!is_decimal && value.len == 2 * AKMA_SQN_LEN) ||
+                   !is_digits(&value);
         if (hex ? read_hex_number(sqn, &value, 2 * AKMA_SQN_LEN)
                 : akma_decimal_decode(sqn, akma_text(value.text), AKMA_SQN_MAX))
             return *sqn < AKMA_SQN_MAX - 32 ? AKMA_OK
@@ -357,6 +325,10 @@ static akma_status read_sqn(uint64_t *sqn, akma_bytes text, akma_error *err)
 static akma_status read_msisdn(char gpsi[AKMA_GPSI_SIZE], akma_bytes text, akma_error *err)
 {
     word value;
+    /* Open5GS keeps a list, whose first number is the main one. */
+    if (akma_bytes_skip(&text, "[") &&
+        !akma_bytes_split(&(akma_bytes){text.data, text.len}, ',', &text))
+        text.len -= text.len > 0;
     if (text.len == 0)
         return AKMA_OK;
     if (is_scientific(text))
@@ -372,19 +344,49 @@ static akma_status read_msisdn(char gpsi[AKMA_GPSI_SIZE], akma_bytes text, akma_
     return REFUSE(err, "the MSISDN must be 5 to 15 digits, or empty");
 }
 
+akma_field akma_record_identity(const akma_bytes fields[AKMA_FIELD_COUNT])
+{
+    return fields[AKMA_FIELD_SUPI].len > 0   ? AKMA_FIELD_SUPI
+           : fields[AKMA_FIELD_IMSI].len > 0 ? AKMA_FIELD_IMSI
+                                             : AKMA_FIELD_UE_ID;
+}
+
+static akma_status refuse_range(akma_field *last, const akma_bytes *fields, akma_bytes identity,
+                                akma_error *err)
+{
+    word count = {0};
+    if (read_word(&count, fields[ *last = AKMA_FIELD_HOW_MANY], ""))
+        drop_zero_fraction(&count);
+    if ((is_digits(&count) && strtoull(count.text, NULL, 10) > 1) ||
+        (fields[ *last = AKMA_FIELD_LAST_IMSI].len > 0 &&
+         !akma_bytes_equal(fields[*last], identity)))
+        return REFUSE(err, "a count or a last IMSI makes this a range of subscribers; list each "
+                           "one, or remove that value to import the first alone");
+    return AKMA_OK;
+}
+
 /* *last is the field that was read last, and so the one at fault. */
 static akma_status read_record(akma_record *record, akma_field *last, const akma_record_sink *sink,
-                               const akma_bytes *fields, akma_error *err)
+                               akma_bytes *fields, akma_error *err)
 {
     akma_subscriber *who = &record->subscriber;
-    *last = fields[AKMA_FIELD_SUPI].len > 0 ? AKMA_FIELD_SUPI : AKMA_FIELD_IMSI;
-    akma_status st = read_identity(record, fields[*last], fields, &sink->plmn, err);
+    bool decimal = fields[AKMA_FIELD_DECIMAL_SQN].len > 0;
+    akma_field identity = akma_record_identity(fields);
+    akma_status st = read_identity(record, fields[ *last = identity], fields, &sink->plmn, err);
+    if (st == AKMA_OK)
+        st = refuse_range(last, fields, fields[identity], err);
+    if (st == AKMA_OK && fields[ *last = AKMA_FIELD_OP_OR_OPC].len > 0) {
+        if (fields[AKMA_FIELD_OP_TYPE].len == 0)
+            return REFUSE(err, "nothing says whether OP/OPc is OP or OPc; add OP_Type");
+        fields[AKMA_FIELD_OP] = fields[*last];
+    }
     if (st == AKMA_OK)
         st = read_keys(&who->keys, last, fields, sink->crypto, err);
     if (st == AKMA_OK)
         st = read_amf(record, fields[ *last = AKMA_FIELD_AMF], err);
     if (st == AKMA_OK)
-        st = read_sqn(&who->sqn, fields[ *last = AKMA_FIELD_SQN], err);
+        st = read_sqn(&who->sqn, fields[ *last = decimal ? AKMA_FIELD_DECIMAL_SQN : AKMA_FIELD_SQN],
+                      decimal, err);
     return st == AKMA_OK ? read_msisdn(who->gpsi, fields[*last = AKMA_FIELD_MSISDN], err) : st;
 }
 

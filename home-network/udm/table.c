@@ -1,16 +1,21 @@
 #include "home-network/udm/table.h"
 
-#include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <strings.h>
 
 #include <csv.h>
 #include <malloc.h>
 #include <openssl/crypto.h>
 
+#include "support/log.h"
+
 #define MAX_COLUMNS 1024
 #define MAX_TITLE_LINES 1000
 #define DELIMITERS ",;\t|"
+#define SRSRAN_HEADER "Name,Auth,IMSI,Key,OP_Type,OP/OPc,AMF,SQN"
+#define KEY_DIGITS (2 * AKMA_SIM_KEY_LEN)
+#define IMSI_MIN_DIGITS 14
 
 /* Splits lines into cells. A quoted cell may go on in the next line. */
 typedef struct {
@@ -27,6 +32,8 @@ typedef struct {
     row cells;
     size_t column_of[AKMA_FIELD_COUNT]; /* or MAX_COLUMNS */
     uint64_t line;                      /* where the row starts */
+    size_t words;                       /* in each row, if spaces part them; else 0 */
+    akma_bytes first;                   /* a row that finding the header has read already */
 } table;
 
 static akma_status refuse(const table *self, akma_error *err, const char *cause)
@@ -78,6 +85,19 @@ static bool row_feed(row *cells, akma_bytes line)
            cells->text.status == AKMA_OK;
 }
 
+static void row_of_words(row *cells, akma_bytes line, const char *separators)
+{
+    row_begin(cells);
+    for (size_t at = 0, start = 0; at <= line.len; at++) {
+        if (at < line.len && strchr(separators, line.data[at]) == NULL)
+            continue;
+        if (at > start)
+            on_cell((void *)(line.data + start), at - start, cells);
+        start = at + 1;
+    }
+    cells->complete = true;
+}
+
 static akma_bytes cell_at(const row *cells, size_t column)
 {
     if (column >= cells->count)
@@ -108,12 +128,13 @@ static akma_status read_header(table *self, akma_error *err)
         self->column_of[field] = column;
         known++;
     }
-    if (known < 2 || !(has(self, AKMA_FIELD_SUPI) || has(self, AKMA_FIELD_IMSI)))
+    if (known < 2 ||
+        !(has(self, AKMA_FIELD_SUPI) || has(self, AKMA_FIELD_IMSI) || has(self, AKMA_FIELD_UE_ID)))
         return AKMA_E_NOT_FOUND;
     if (!has(self, AKMA_FIELD_K))
         return refuse(self, err, "the header has no column k, ki or key");
     if (!has(self, AKMA_FIELD_OPC) && !has(self, AKMA_FIELD_OP) && !has(self, AKMA_FIELD_TOPC) &&
-        !has(self, AKMA_FIELD_TOP))
+        !has(self, AKMA_FIELD_TOP) && !has(self, AKMA_FIELD_OP_OR_OPC))
         return refuse(self, err, "the header has no column opc or op");
     if (repeated > 0)
         return AKMA_FAIL(err, AKMA_E_MALFORMED,
@@ -123,29 +144,123 @@ static akma_status read_header(table *self, akma_error *err)
     return AKMA_OK;
 }
 
-/* A title may name some columns too, so a faulty header counts only if no sound one follows. */
+static bool holds_any(akma_bytes text, const char *characters)
+{
+    for (; *characters != '\0'; characters++) {
+        if (memchr(text.data, *characters, text.len) != NULL)
+            return true;
+    }
+    return false;
+}
+
+static bool starts_with(akma_bytes text, const char *prefix)
+{
+    return text.len >= strlen(prefix) &&
+           strncasecmp((const char *)text.data, prefix, strlen(prefix)) == 0;
+}
+
+static bool split_at(table *self, akma_bytes line, char delimiter)
+{
+    csv_set_delim(&self->cells.parser, (unsigned char)delimiter);
+    row_begin(&self->cells);
+    bool whole = row_feed(&self->cells, line) && self->cells.complete;
+    csv_fini(&self->cells.parser, NULL, NULL, NULL);
+    return whole;
+}
+
+static bool is_delimited_header(table *self, akma_bytes line, akma_error *fault)
+{
+    for (const char *delimiter = DELIMITERS; *delimiter != '\0'; delimiter++) {
+        if (split_at(self, line, *delimiter) &&
+            read_header(self, fault->status == AKMA_OK ? fault : NULL) == AKMA_OK)
+            return true;
+    }
+    return false;
+}
+
+/* "ICCID IMSI KI OPC", or in a card vendor's output file "var_Out: ICCID/IMSI/KI/OPC". */
+static bool is_spaced_header(table *self, akma_bytes line, akma_error *fault)
+{
+    akma_bytes label;
+    bool is_vendors = starts_with(line, "var_out") && akma_bytes_split(&line, ':', &label);
+    if (!is_vendors && holds_any(line, ",;|=`"))
+        return false;
+    if (starts_with(line, "#"))
+        line = AKMA_BYTES(line.data + 1, line.len - 1);
+    row_of_words(&self->cells, line, is_vendors ? " \t/,;" : " \t");
+    self->words = self->cells.count;
+    return read_header(self, fault->status == AKMA_OK ? fault : NULL) == AKMA_OK;
+}
+
+/* srsRAN's user_db.csv has fixed columns, and no header. */
+static bool is_srsran_row(table *self, akma_bytes line)
+{
+    return split_at(self, line, ',') && self->cells.count >= 8 &&
+           (starts_with(cell_at(&self->cells, 1), "mil") ||
+            starts_with(cell_at(&self->cells, 1), "xor")) &&
+           starts_with(cell_at(&self->cells, 4), "op") &&
+           split_at(self, akma_text(SRSRAN_HEADER), ',') && read_header(self, NULL) == AKMA_OK;
+}
+
+static void warn_of_transport_key(const table *self, akma_bytes line)
+{
+    akma_bytes label;
+    if (starts_with(line, "transport") && akma_bytes_split(&line, ':', &label) &&
+        holds_any(line, "123456789"))
+        akma_log(AKMA_LOG_WARN,
+                 "line %" PRIu64
+                 " names a transport key; the keys below are taken as they stand, so "
+                 "decrypt them first if they are under it",
+                 self->line);
+}
+
+/* What the lines above the header have shown. */
+typedef struct {
+    akma_buf spaced;  /* the last that would do as a header with spaces */
+    bool had_data;    /* one that seems to be a subscriber's */
+    akma_error fault; /* of the first that is nearly a header */
+} titles;
+
+/* A title may name the columns too. So spaces part them only once a subscriber's line follows. */
+static bool ends_titles(table *self, titles *seen, akma_bytes line)
+{
+    akma_bytes text = akma_field_trim(line);
+    if (is_delimited_header(self, line, &seen->fault))
+        return true;
+    if (text.len == 0 || starts_with(text, "#") || akma_longest_hex_run(text) < IMSI_MIN_DIGITS ||
+        (holds_any(text, ":") && seen->spaced.len == 0 && !holds_any(text, ","))) {
+        warn_of_transport_key(self, text);
+        if (text.len > 0 && is_spaced_header(self, text, &seen->fault)) {
+            akma_buf_truncate(&seen->spaced, 0);
+            akma_put_bytes(&seen->spaced, text);
+        }
+        self->words = 0;
+        return false;
+    }
+    bool found = (!seen->had_data && is_srsran_row(self, line)) ||
+                 (seen->spaced.len > 0 &&
+                  is_spaced_header(self, akma_buf_bytes(&seen->spaced), &seen->fault));
+    seen->had_data = true;
+    self->first = found ? line : (akma_bytes){0};
+    return found;
+}
+
+/* A faulty header counts only if no sound one follows. */
 static akma_status find_header(table *self, akma_error *err)
 {
-    akma_error fault = {0};
-    for (;;) {
-        akma_bytes line;
-        akma_status st = akma_lines_next(self->lines, &line, err);
-        self->line = akma_lines_number(self->lines);
-        if (st != AKMA_OK)
-            return st;
-        if (line.data == NULL || self->line > MAX_TITLE_LINES)
-            break;
-        for (const char *delimiter = DELIMITERS; *delimiter != '\0'; delimiter++) {
-            csv_set_delim(&self->cells.parser, (unsigned char)*delimiter);
-            row_begin(&self->cells);
-            bool whole = row_feed(&self->cells, line) && self->cells.complete;
-            csv_fini(&self->cells.parser, NULL, NULL, NULL);
-            if (whole && read_header(self, fault.status == AKMA_OK ? &fault : NULL) == AKMA_OK)
-                return AKMA_OK;
-        }
-    }
-    if (fault.status != AKMA_OK)
-        return AKMA_FAIL(err, fault.status, "%s", fault.text);
+    titles seen = {0};
+    akma_bytes line;
+    akma_status st;
+    bool found = false;
+    while (!found && (st = akma_lines_next(self->lines, &line, err)) == AKMA_OK &&
+           line.data != NULL && (self->line = akma_lines_number(self->lines)) <= MAX_TITLE_LINES &&
+           !starts_with(line, "insert into"))
+        found = ends_titles(self, &seen, line);
+    akma_buf_free(&seen.spaced);
+    if (found || st != AKMA_OK)
+        return st;
+    if (seen.fault.status != AKMA_OK)
+        return AKMA_FAIL(err, seen.fault.status, "%s", seen.fault.text);
     return AKMA_FAIL(err, AKMA_E_NOT_FOUND,
                      "no header row; the first row must name the columns, as in imsi,k,opc");
 }
@@ -153,12 +268,41 @@ static akma_status find_header(table *self, akma_error *err)
 /* Two stray quotes would turn the subscribers between them into one remark. */
 static bool swallows_rows(akma_bytes cell)
 {
-    size_t run = 0;
-    if (cell.len == 0 || memchr(cell.data, '\n', cell.len) == NULL)
-        return false;
-    for (size_t i = 0; i < cell.len && run < 2 * AKMA_SIM_KEY_LEN; i++)
-        run = isxdigit(cell.data[i]) ? run + 1 : 0;
-    return run == 2 * AKMA_SIM_KEY_LEN;
+    return cell.len > 0 && holds_any(cell, "\n") && akma_longest_hex_run(cell) >= KEY_DIGITS;
+}
+
+/* A ruler under the header, or a remark where the first column cannot start with its mark. */
+static bool is_no_row(const table *self, akma_bytes line)
+{
+    bool is_srsran = self->column_of[AKMA_FIELD_ALGORITHM] == 1 &&
+                     self->column_of[AKMA_FIELD_IMSI] == 2 && self->column_of[AKMA_FIELD_K] == 3;
+    size_t ruled = 0;
+    while (ruled < line.len && strchr("-=+|: ", line.data[ruled]) != NULL)
+        ruled++;
+    return ruled == line.len || ((self->words > 0 || is_srsran) && starts_with(line, "#")) ||
+           (self->words > 0 && starts_with(line, "*"));
+}
+
+static akma_status next_line(table *self, akma_bytes *line, akma_error *err)
+{
+    *line = self->first;
+    self->first = (akma_bytes){0};
+    akma_status st = line->data != NULL ? AKMA_OK : akma_lines_next(self->lines, line, err);
+    if (self->cells.fed == 0)
+        self->line = akma_lines_number(self->lines);
+    return st;
+}
+
+/* With spaces, a value that is left out would shift the others. */
+static akma_status take_words(table *self, akma_bytes line, akma_error *err)
+{
+    row_of_words(&self->cells, line, " \t,;");
+    if (self->cells.count == self->words)
+        return AKMA_OK;
+    return AKMA_FAIL(err, AKMA_E_MALFORMED,
+                     "line %" PRIu64 ": it has %zu values, and the header has %zu names; part the "
+                     "columns with commas",
+                     self->line, self->cells.count, self->words);
 }
 
 /* Reads the next row. At the end of the file it is left incomplete. */
@@ -166,12 +310,15 @@ static akma_status next_row(table *self, akma_error *err)
 {
     row *cells = &self->cells;
     row_begin(cells);
-    self->line = akma_lines_number(self->lines) + 1;
     while (!cells->complete) {
         akma_bytes line;
-        akma_status st = akma_lines_next(self->lines, &line, err);
+        akma_status st = next_line(self, &line, err);
         if (st != AKMA_OK || (line.data == NULL && cells->fed == 0))
             return st;
+        if (cells->fed == 0 && is_no_row(self, akma_field_trim(line)))
+            continue;
+        if (self->words > 0)
+            return take_words(self, line, err);
         if (line.data == NULL || cells->fed > AKMA_LINE_MAX_LEN)
             return refuse(self, err, "a quotation mark opens a cell that never ends");
         if (!row_feed(cells, line))
@@ -201,8 +348,7 @@ static akma_status take_row(table *self, akma_record_sink *sink, akma_error *err
         fields[field] = cell_at(&self->cells, self->column_of[field]);
         filled += fields[field].len > 0;
     }
-    akma_bytes identity =
-        fields[fields[AKMA_FIELD_SUPI].len > 0 ? AKMA_FIELD_SUPI : AKMA_FIELD_IMSI];
+    akma_bytes identity = fields[akma_record_identity(fields)];
     /* Ctrl-Z ends a file from DOS. */
     if (filled == 0 || is_comment(self, identity) ||
         akma_bytes_equal(akma_buf_bytes(&self->cells.text), akma_text("\x1a")))

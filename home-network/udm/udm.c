@@ -17,22 +17,27 @@ static const akma_schema SCHEMA = {
                " amf BIGINT, gpsi TEXT, sqn BIGINT NOT NULL, answered BIGINT NOT NULL)",
                "ALTER TABLE subscribers ADD COLUMN turn BIGINT;"
                "ALTER TABLE subscribers ADD COLUMN last_rand BYTEA"),
+    AKMA_NAMES(AKMA_SIM_KEYS_LABEL),
 };
 
 #define IND_SPAN 32 /* five bits of index (TS 33.102 C.3.2) */
 /* The jump that a card accepts at most, as TS 33.102 C.3.1 advises it. */
 #define USUAL_DELTA ((uint64_t)IND_SPAN << 28)
 
-static akma_status unseal_keys(akma_store *store, akma_subscriber *out, akma_bytes sealed,
-                               akma_error *err)
+akma_status akma_udm_read_row(const akma_store *store, akma_subscriber *out, const akma_row *row,
+                              akma_error *err)
 {
     akma_buf plain = {0};
-    akma_status st = akma_store_unseal(store, &plain, AKMA_SIM_KEYS_LABEL,
-                                       akma_text(out->supi.text), sealed, err);
-    if (st == AKMA_OK && plain.len <= sizeof out->keys)
-        memcpy(&out->keys, plain.data, plain.len);
-    if (st == AKMA_OK && akma_sim_keys_bytes(&out->keys).len != plain.len)
-        st = AKMA_FAIL(err, AKMA_E_STORE, "a subscriber's keys are of an unknown kind");
+    *out = (akma_subscriber){.amf = row->at[2].type == AKMA_SQL_INT ? (uint16_t)row->at[2].number
+                                                                    : AKMA_DEFAULT_AMF,
+                             .sqn = (uint64_t)row->at[3].number};
+    akma_status st = akma_store_unseal(store, &plain, AKMA_SIM_KEYS_LABEL, row->at[0].bytes,
+                                       row->at[1].bytes, err);
+    if (st == AKMA_OK &&
+        (!akma_sim_keys_parse(&out->keys, akma_buf_bytes(&plain)) ||
+         akma_copy_text(out->supi.text, sizeof out->supi.text, row->at[0].bytes) != AKMA_OK ||
+         akma_copy_text(out->gpsi, sizeof out->gpsi, row->at[4].bytes) != AKMA_OK))
+        st = AKMA_FAIL(err, AKMA_E_STORE, "a subscriber's record is of an unknown kind");
     akma_buf_free(&plain);
     return st;
 }
@@ -42,18 +47,10 @@ akma_status akma_udm_find(akma_store *store, akma_subscriber *out, const akma_su
 {
     akma_row row = {0};
     *out = (akma_subscriber){.supi = *supi};
-    akma_status st = akma_store_get(store,
-                                    AKMA_SQL("SELECT sim_keys, amf, sqn, gpsi FROM subscribers"
-                                             " WHERE supi = $1 AND sim_keys IS NOT NULL",
-                                             akma_sql_text(supi->text)),
-                                    &row, err);
+    akma_status st = akma_store_get(
+        store, AKMA_SQL(AKMA_UDM_SELECT " AND supi = $1", akma_sql_text(supi->text)), &row, err);
     if (st == AKMA_OK)
-        st = unseal_keys(store, out, row.at[0].bytes, err);
-    if (st == AKMA_OK) {
-        out->amf = row.at[1].type == AKMA_SQL_INT ? (uint16_t)row.at[1].number : AKMA_DEFAULT_AMF;
-        out->sqn = (uint64_t)row.at[2].number;
-        st = akma_copy_text(out->gpsi, sizeof out->gpsi, row.at[3].bytes);
-    }
+        st = akma_udm_read_row(store, out, &row, err);
     akma_row_free(&row);
     return st;
 }

@@ -27,6 +27,12 @@ extern const akma_hn_module akma_udm_module;
 AKMA_MUST_CHECK akma_status akma_udm_find(akma_store *store, akma_subscriber *out,
                                           const akma_supi *supi, akma_error *err);
 
+/* Reads a row of this statement. */
+#define AKMA_UDM_SELECT \
+    "SELECT supi, sim_keys, amf, sqn, gpsi FROM subscribers WHERE sim_keys IS NOT NULL"
+AKMA_MUST_CHECK akma_status akma_udm_read_row(const akma_store *store, akma_subscriber *out,
+                                              const akma_row *row, akma_error *err);
+
 /* Makes a challenge under a sequence number with this index, which is on disk. With resync, that
  * is past the SIM's own; AKMA_E_WRONG_KEY if the SIM did not make the AUTS. *turn orders the
  * challenge among all of this subscriber's, on every instance. */

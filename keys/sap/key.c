@@ -9,11 +9,10 @@
 
 #define ALGORITHM "ED25519"
 
-static bool put_pem(const akma_crypto *crypto, akma_buf *out, const EVP_PKEY *key, int selection,
-                    const char *structure)
+static bool put_pem(const akma_crypto *crypto, akma_buf *out, const EVP_PKEY *key)
 {
-    OSSL_ENCODER_CTX *ctx =
-        OSSL_ENCODER_CTX_new_for_pkey(key, selection, "PEM", structure, crypto->propq);
+    OSSL_ENCODER_CTX *ctx = OSSL_ENCODER_CTX_new_for_pkey(key, EVP_PKEY_KEYPAIR, "PEM",
+                                                          "PrivateKeyInfo", crypto->propq);
     uint8_t *text = NULL;
     size_t len = 0;
     bool ok = ctx != NULL && OSSL_ENCODER_to_data(ctx, &text, &len) == 1;
@@ -24,13 +23,10 @@ static bool put_pem(const akma_crypto *crypto, akma_buf *out, const EVP_PKEY *ke
     return ok && out->status == AKMA_OK;
 }
 
-akma_status akma_sap_make_smf_key(const akma_crypto *crypto, akma_buf *private_pem,
-                                  akma_buf *public_pem, akma_error *err)
+akma_status akma_sap_make_smf_key(const akma_crypto *crypto, akma_buf *pem, akma_error *err)
 {
     EVP_PKEY *key = EVP_PKEY_Q_keygen(crypto->libctx, crypto->propq, ALGORITHM);
-    bool ok = key != NULL &&
-              put_pem(crypto, private_pem, key, EVP_PKEY_KEYPAIR, "PrivateKeyInfo") &&
-              put_pem(crypto, public_pem, key, EVP_PKEY_PUBLIC_KEY, "SubjectPublicKeyInfo");
+    bool ok = key != NULL && put_pem(crypto, pem, key);
 
     EVP_PKEY_free(key);
     return ok ? AKMA_OK : AKMA_FAIL(err, AKMA_E_CRYPTO, "cannot make an Ed25519 key");

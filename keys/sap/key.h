@@ -6,9 +6,9 @@
 
 #define AKMA_SAP_KEY_FILE_MAX (16 * 1024)
 
-/* Appends each half of a fresh pair. */
-AKMA_MUST_CHECK akma_status akma_sap_make_smf_key(const akma_crypto *crypto, akma_buf *private_pem,
-                                                  akma_buf *public_pem, akma_error *err);
+/* Appends a fresh private key. */
+AKMA_MUST_CHECK akma_status akma_sap_make_smf_key(const akma_crypto *crypto, akma_buf *pem,
+                                                  akma_error *err);
 
 /* Reads the unencrypted private key, or the public key. */
 AKMA_MUST_CHECK akma_status akma_sap_load_smf_key(const akma_crypto *crypto, EVP_PKEY **key,

@@ -77,14 +77,13 @@ static void read_keys(akma_sim *sim, const akma_config *root, akma_error *err)
         return;
 
     size_t type =
-        akma_config_choice(root, "opType", 0, AKMA_NAMES("OPC", "OP", "TOPC", "TOP"), err);
+        akma_config_choice(root, "opType", 1, AKMA_NAMES("OPC", "OP", "TOPC", "TOP"), err);
     size_t op_len = type >= 2 ? AKMA_TUAK_KEY_LEN : AKMA_SIM_KEY_LEN;
     size_t k_len = akma_config_hex(root, "key", k, AKMA_SIM_KEY_LEN, op_len, err);
     if (k_len % AKMA_SIM_KEY_LEN != 0)
         akma_config_refuse(root, "key", err, "expected 32 or 64 hex digits");
     akma_config_require(root, "op", err);
     akma_config_hex(root, "op", op, op_len, op_len, err);
-    akma_config_require(root, "opType", err);
     akma_sim_keys_set(keys, AKMA_BYTES(k, k_len), AKMA_BYTES(op, op_len));
     if (type >= 2)
         keys->tuak_iterations =

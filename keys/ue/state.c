@@ -6,6 +6,7 @@
 #include "support/file.h"
 
 enum {
+    OLDEST_VERSION = 1, /* every one from this on must stay readable */
     FORMAT_VERSION = 1,
     FOLDER_MODE = 0700
 };
@@ -26,16 +27,16 @@ akma_status akma_state_read(json_t **object, const char *path, akma_error *err)
     if (st == AKMA_OK && akma_json_parse(&found, akma_buf_bytes(&text), NULL) == AKMA_OK)
         version = json_integer_value(json_object_get(found, "version"));
     akma_buf_free(&text);
-    *object = version == FORMAT_VERSION ? found : NULL;
+    *object = version >= OLDEST_VERSION && version <= FORMAT_VERSION ? found : NULL;
     if (st != AKMA_OK || *object != NULL)
         return st;
 
     akma_json_free(found);
-    if (version < FORMAT_VERSION)
+    if (version < OLDEST_VERSION)
         return akma_state_damaged(path, err);
     return AKMA_FAIL(err, AKMA_E_UNSUPPORTED,
-                     "%s has format version %lld, and this release reads %d; upgrade akma", path,
-                     (long long)version, FORMAT_VERSION);
+                     "%s has format version %lld, and this release reads up to %d; upgrade akma",
+                     path, (long long)version, FORMAT_VERSION);
 }
 
 static akma_status write_state(const char *path, json_t *object, bool replace, akma_error *err)

@@ -41,7 +41,8 @@ typedef struct {
     void (*stop)(void *arg, akma_loop *loop);
     /* On SIGHUP, while the loops run. A failure is logged and the server goes on. */
     akma_status (*reload)(void *arg, akma_error *err);
-    /* For /healthz, on a thread of its own, so it may block. A failure gives 503. */
+    /* For /healthz, on a thread of its own, so it may block. A failure gives 503. The requests
+     * that come meanwhile share its result. */
     akma_status (*health)(void *arg, akma_error *err);
     void *arg;
     /* When the server is told to stop, as its ports close. It must not block. */
@@ -83,6 +84,11 @@ AKMA_MUST_CHECK akma_status akma_listener_route(akma_listener *listener, const a
                                                 void *arg, akma_error *err);
 
 akma_metrics *akma_server_metrics(akma_server *server);
+
+/* Watches the expiry of the PEM files that these settings name, where they are set. One whose name
+ * lacks "cert" is a list of CAs. root must outlive the server. */
+void akma_server_watch_certificates(akma_server *server, const akma_config *root,
+                                    const char *const *settings);
 
 /* A pool that the server owns, and waits for when it drains. NULL on failure. */
 akma_pool *akma_server_pool(akma_server *server, size_t threads, size_t queue_len);

@@ -1,13 +1,11 @@
 /* `store copy`: one snapshot of a SQLite store into an empty PostgreSQL database, whole or not at
  * all. Sealed values are copied as they are, so the key file stays the same. */
-#include "support/store/copy.h"
-
 #include <inttypes.h>
 #include <stdio.h>
 
 #include "support/store/batch.h"
 #include "support/store/engine.h"
-#include "support/store/store.h"
+#include "support/store/upkeep.h"
 
 typedef struct {
     akma_store *from;
@@ -99,17 +97,14 @@ static akma_status read_source(akma_store *from, void *arg, akma_error *err)
     return st == AKMA_OK ? akma_store_maintain(job->to, copy_all, job, err) : st;
 }
 
-static akma_status copy_store(const akma_crypto *crypto, const akma_config *root,
-                              const char *fallback_url, const char *url, akma_error *err)
+akma_status akma_store_copy(akma_store *from, const char *url, akma_error *err)
 {
-    akma_store *from = NULL;
     akma_store *to = NULL;
-    akma_status st = akma_store_open(&from, crypto, root, fallback_url, err);
-    if (st == AKMA_OK && !akma_store_is_local(from))
-        st = AKMA_FAIL(err, AKMA_E_UNSUPPORTED,
-                       "this store is in PostgreSQL already; move it with pg_dump");
-    if (st == AKMA_OK)
-        st = akma_store_new(&to, crypto, url, err);
+    if (!akma_store_is_local(from))
+        return AKMA_FAIL(err, AKMA_E_UNSUPPORTED,
+                         "this store is in PostgreSQL already; move it with pg_dump");
+    akma_status st =
+        akma_store_new(&to, from->shared->crypto, url, akma_keyring_path(from->shared->keys), err);
     copy_job job = {.to = to};
     if (st == AKMA_OK)
         st = akma_store_session(from, read_source, &job, err);
@@ -118,29 +113,5 @@ static akma_status copy_store(const akma_crypto *crypto, const akma_config *root
                "database, and keep store.key\n",
                job.rows, job.tables);
     akma_store_close(to);
-    akma_store_close(from);
     return st;
 }
-
-akma_status akma_store_command(const akma_args *args, const char *fallback_url, akma_error *err)
-{
-    const char *url = akma_operand(args, 1);
-    if (strcmp(akma_operand(args, 0), "copy") != 0 || !akma_store_url_is_postgres(url))
-        return AKMA_FAIL(err, AKMA_E_USAGE, "give: copy postgresql://USER@HOST/DATABASE");
-
-    akma_config *root = NULL;
-    akma_crypto *crypto = akma_crypto_new(NULL, NULL);
-    if (crypto == NULL)
-        return AKMA_FAIL_PLAIN(err, AKMA_E_CRYPTO);
-    akma_status st = akma_config_load(&root, akma_arg(args, "config"), err);
-    if (st == AKMA_OK)
-        st = copy_store(crypto, root, fallback_url, url, err);
-    akma_config_free(root);
-    akma_crypto_free(crypto);
-    return st;
-}
-
-const akma_option akma_store_options[] = {
-    {"config", 'c', "FILE", "the configuration that names the store", .required = true},
-    {0},
-};

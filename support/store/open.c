@@ -1,14 +1,14 @@
-/* Opening a store: its settings, its key file, and the versions of its tables. */
+/* Opening a store: where it is, whether its key fits, and the versions of its tables. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
-#include <openssl/crypto.h>
-
-#include "core/codec.h"
 #include "support/file.h"
 #include "support/store/engine.h"
-#include "support/store/store.h"
 
-#define KEY_FILE_VERSION 1
+#define DEFAULT_KEY "store.key"
 
 /* akma_steps keeps each script that was applied, so that `store copy` needs to know no module.
  * Scripts are sealed, so that whoever can write to one database cannot have SQL run in another. */
@@ -16,9 +16,12 @@ static const char CATALOG[] =
     "CREATE TABLE IF NOT EXISTS akma_steps (position BIGINT PRIMARY KEY, name TEXT NOT NULL,"
     " script BYTEA NOT NULL)";
 
-static const akma_schema OWN_SCHEMA = {
+const akma_schema akma_store_schema = {
     "store",
-    AKMA_NAMES("CREATE TABLE akma_secrets (name TEXT PRIMARY KEY, secret BYTEA NOT NULL)"),
+    AKMA_NAMES("CREATE TABLE akma_secrets (name TEXT PRIMARY KEY, secret BYTEA NOT NULL)",
+               /* Keeps out the programs that know only the first form of a sealed value. */
+               "SELECT 'sealed-2', 'sealed-3'"),
+    AKMA_NAMES("akma_steps.script", "akma_secrets.secret"),
 };
 
 akma_status akma_store_prepare_catalog(akma_store *held, akma_error *err)
@@ -52,105 +55,52 @@ static akma_status apply_step(akma_store *held, const char *name, const char *sc
     return st;
 }
 
-/* Finds the first step that the store lacks; *next then points to NULL if there is none. */
-static akma_status find_next_step(akma_store *store, const akma_schema *schema,
-                                  const char *const **next, akma_error *err)
+akma_status akma_store_version(akma_store *store, const akma_schema *schema, size_t *version,
+                               akma_error *err)
 {
     akma_row row = {0};
     akma_status st = akma_store_get(
         store,
         AKMA_SQL("SELECT COUNT(*) FROM akma_steps WHERE name = $1", akma_sql_text(schema->name)),
         &row, err);
-    int64_t version = row.at[0].number;
+    *version = (size_t)row.at[0].number;
     akma_row_free(&row);
 
-    int64_t known = 0;
+    size_t known = 0;
     while (schema->steps[known] != NULL)
         known++;
-    if (version > known)
+    if (*version > known)
         return AKMA_FAIL(err, AKMA_E_UNSUPPORTED,
-                         "the store holds version %lld of \"%s\", and this program knows only up "
-                         "to %lld; upgrade the program",
-                         (long long)version, schema->name, (long long)known);
-    *next = schema->steps + version;
+                         "the store holds version %zu of \"%s\", and this program knows only up "
+                         "to %zu; upgrade the program",
+                         *version, schema->name, known);
     return st;
 }
 
 static akma_status apply_steps(akma_store *held, void *arg, akma_error *err)
 {
     const akma_schema *schema = arg;
-    const char *const *next = NULL;
-    akma_status st = find_next_step(held, schema, &next, err);
-    for (; st == AKMA_OK && *next != NULL; next++)
-        st = apply_step(held, schema->name, *next, err);
+    size_t next = 0;
+    akma_status st = akma_store_version(held, schema, &next, err);
+    for (; st == AKMA_OK && schema->steps[next] != NULL; next++)
+        st = apply_step(held, schema->name, schema->steps[next], err);
     return st;
 }
 
 akma_status akma_store_migrate(akma_store *store, const akma_schema *schema, akma_error *err)
 {
     /* Looks first without a lock, so that a program can start during a long import. */
-    const char *const *next = NULL;
+    size_t next = 0;
     akma_schema copy = *schema;
-    akma_status st = find_next_step(store, schema, &next, err);
-    if (st != AKMA_OK || *next == NULL)
+    akma_status st = akma_store_version(store, schema, &next, err);
+    if (st != AKMA_OK || schema->steps[next] == NULL)
         return st;
     return akma_store_maintain(store, apply_steps, &copy, err);
 }
 
-static akma_status make_key_file(const akma_crypto *crypto, const char *path, akma_error *err)
+static bool exists(const char *path)
 {
-    akma_key key = {0};
-    akma_buf text = {0};
-    akma_error failure = {0};
-    akma_status st = akma_random(crypto, &key, sizeof key);
-    akma_put_format(
-        &text,
-        "# Seals the secrets in the store, which is useless without it. Back it up apart.\n"
-        "version: %d\nkey: '",
-        KEY_FILE_VERSION);
-    akma_put_hex(&text, akma_key_bytes(&key));
-    akma_put_format(&text, "'\n");
-    if (st == AKMA_OK)
-        st = text.status;
-    akma_error_set(&failure, st, "%s", akma_status_text(st));
-    if (st == AKMA_OK)
-        st = akma_file_create(path, akma_buf_bytes(&text), AKMA_FILE_SECRET, &failure);
-    OPENSSL_cleanse(&key, sizeof key);
-    akma_buf_free(&text);
-    return st == AKMA_OK || st == AKMA_E_EXISTS ? AKMA_OK : AKMA_FAIL(err, st, "%s", failure.text);
-}
-
-static akma_status read_key_file(akma_key *key, const char *path, akma_error *err)
-{
-    akma_config *file = NULL;
-    akma_error failure = {0};
-    if (akma_config_load(&file, path, &failure) == AKMA_E_NOT_FOUND)
-        return AKMA_FAIL(err, AKMA_E_CONFIG,
-                         "the store's key %s is missing; restore it, or copy it from another "
-                         "instance",
-                         path);
-    if (failure.status == AKMA_OK && akma_config_require(file, "version", &failure) &&
-        akma_config_uint(file, "version", 1, 1, UINT32_MAX, &failure) > KEY_FILE_VERSION)
-        akma_error_set(&failure, AKMA_E_UNSUPPORTED, "%s has a newer format; upgrade the program",
-                       path);
-    if (failure.status == AKMA_OK && akma_config_require(file, "key", &failure))
-        akma_config_hex(file, "key", key->bytes, sizeof *key, sizeof *key, &failure);
-    akma_config_free(file);
-    return failure.status == AKMA_OK ? AKMA_OK : AKMA_FAIL(err, failure.status, "%s", failure.text);
-}
-
-static akma_status check_key(const akma_store *store, const akma_row *step, const char *path,
-                             akma_error *err)
-{
-    akma_buf script = {0};
-    akma_status st =
-        akma_store_unseal_step(store, &script, akma_row_text(step, 0), step->at[1].bytes, err);
-    akma_buf_free(&script);
-    if (st == AKMA_E_BAD_MAC)
-        return AKMA_FAIL(err, AKMA_E_WRONG_KEY,
-                         "%s is not the key of this store; every instance needs the same one",
-                         path);
-    return st;
+    return access(path, F_OK) == 0 || errno != ENOENT;
 }
 
 static akma_status get_first_step(akma_store *store, akma_row *step, akma_error *err)
@@ -159,74 +109,198 @@ static akma_status get_first_step(akma_store *store, akma_row *step, akma_error 
         store, AKMA_SQL_PLAIN("SELECT name, script FROM akma_steps WHERE position = 0"), step, err);
 }
 
-/* Makes the key and the first step together, so that a store never has secrets under two keys. */
-static akma_status start_store(akma_store *held, void *key_path, akma_error *err)
+/* Within a session's transaction, so that it waits for a store that is being made. */
+static akma_status find_first_step(akma_store *held, void *step, akma_error *err)
 {
-    akma_row step = {0};
     akma_status st = akma_store_prepare_catalog(held, err);
+    return st == AKMA_OK ? get_first_step(held, step, err) : st;
+}
+
+static akma_status check_key(const akma_store *store, const akma_row *step, akma_error *err)
+{
+    akma_keyring *keys = store->shared->keys;
+    akma_buf script = {0};
+    akma_status st = akma_keyring_read(keys, err);
     if (st == AKMA_OK)
-        st = get_first_step(held, &step, err);
-    akma_row_free(&step);
-    if (st != AKMA_E_NOT_FOUND)
-        return st;
-    st = access(key_path, F_OK) == 0 ? AKMA_OK : make_key_file(held->shared->crypto, key_path, err);
-    if (st == AKMA_OK)
-        st = read_key_file(&held->shared->key, key_path, err);
-    if (st == AKMA_OK)
-        st = apply_step(held, OWN_SCHEMA.name, OWN_SCHEMA.steps[0], err);
+        st = akma_store_unseal_step(store, &script, akma_row_text(step, 0), step->at[1].bytes, err);
+    akma_buf_free(&script);
+    if (st == AKMA_E_BAD_MAC)
+        return AKMA_FAIL(err, AKMA_E_WRONG_KEY,
+                         "%s is not the key of this store; every instance needs the same one, as "
+                         "the last rotation left it",
+                         akma_keyring_path(keys));
     return st;
 }
 
-static akma_status unlock(akma_store *store, char *key_path, akma_error *err)
+akma_status akma_store_unlock(akma_store *store, akma_error *err)
 {
+    bool local = akma_store_is_local(store);
     akma_row step = {0};
     akma_error failure = {0};
-    akma_status st = get_first_step(store, &step, &failure);
-    if (st == AKMA_E_STORE || st == AKMA_E_NOT_FOUND) {
-        st = akma_store_maintain(store, start_store, key_path, &failure);
-        if (st == AKMA_OK)
-            st = get_first_step(store, &step, &failure);
-    }
+    akma_status st = local && !exists(store->shared->url) ? AKMA_E_NOT_FOUND
+                                                          : get_first_step(store, &step, &failure);
+    if (st == AKMA_E_STORE)
+        st = akma_store_maintain(store, find_first_step, &step, &failure);
+    if (st == AKMA_E_NOT_FOUND)
+        akma_error_set(&failure, st, "%s%s", local ? "there is no store at " : "",
+                       local ? store->shared->url : "the PostgreSQL database holds no store");
     if (st == AKMA_OK)
-        st = read_key_file(&store->shared->key, key_path, &failure);
-    if (st == AKMA_OK)
-        st = check_key(store, &step, key_path, &failure);
+        st = check_key(store, &step, &failure);
     akma_row_free(&step);
     return st == AKMA_OK ? st : AKMA_FAIL(err, st, "%s", failure.text);
 }
 
-akma_status akma_store_open(akma_store **store, const akma_crypto *crypto, const akma_config *root,
-                            const char *fallback_url, akma_error *err)
+static akma_status note_damage(const akma_row *row, void *path, akma_error *err)
+{
+    if (akma_bytes_equal(row->at[0].bytes, akma_text("ok")))
+        return AKMA_OK;
+    return AKMA_FAIL(err, AKMA_E_STORE, "%s is damaged; put a backup in place with `store restore`",
+                     (const char *)path);
+}
+
+akma_status akma_store_verify(akma_store *store, bool thorough, akma_error *err)
+{
+    return akma_store_each(
+        store, AKMA_SQL_PLAIN(thorough ? "PRAGMA integrity_check(1)" : "PRAGMA quick_check(1)"),
+        note_damage, store->shared->url, err);
+}
+
+/* On a connection of its own, whose cache cannot hide what the file now holds. */
+static akma_status check_file(akma_store *held, void *arg, akma_error *err)
+{
+    akma_status st = akma_store_unlock(held, err);
+    (void)arg;
+    if (st == AKMA_OK && !held->shared->found_sound)
+        st = akma_store_verify(held, true, err);
+    return st;
+}
+
+akma_status akma_store_check(akma_store *store, akma_error *err)
+{
+    if (!akma_store_is_local(store))
+        return akma_store_unlock(store, err);
+
+    akma_status st = akma_store_session(store, check_file, NULL, err);
+    store->shared->found_sound = st == AKMA_OK;
+    return st;
+}
+
+/* Makes the key and the first step together, so that a store never has secrets under two keys. */
+static akma_status start_store(akma_store *held, void *arg, akma_error *err)
+{
+    akma_keyring *keys = held->shared->keys;
+    akma_schema schema = akma_store_schema;
+    akma_row step = {0};
+    akma_status st = find_first_step(held, &step, err);
+    (void)arg;
+    akma_row_free(&step);
+    if (st == AKMA_OK)
+        return AKMA_FAIL(err, AKMA_E_EXISTS, "there is a store already, and it stays as it is");
+    if (st == AKMA_E_NOT_FOUND)
+        st = (exists(akma_keyring_path(keys)) ? akma_keyring_read : akma_keyring_add)(keys, err);
+    return st == AKMA_OK ? apply_steps(held, &schema, err) : st;
+}
+
+/* SQLite would make it readable by all. One that exists must not be opened here: closing any
+ * descriptor of a file drops the locks that this process's connections hold on it. */
+static akma_status make_file(const char *path, akma_error *err)
+{
+    int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, AKMA_FILE_SECRET);
+    int cause = errno;
+    if (fd >= 0)
+        close(fd);
+    if (fd >= 0 || cause == EEXIST)
+        return AKMA_OK;
+    akma_status st = cause == EACCES || cause == EROFS ? AKMA_E_FORBIDDEN : AKMA_E_STORE;
+    return AKMA_FAIL(err, st,
+                     "cannot make the store %s: %s; name another place in store.url and "
+                     "store.key",
+                     path, strerror(cause));
+}
+
+akma_status akma_store_create(akma_store *store, akma_error *err)
+{
+    akma_status st = akma_store_is_local(store) ? make_file(store->shared->url, err) : AKMA_OK;
+    return st == AKMA_OK ? akma_store_maintain(store, start_store, NULL, err) : st;
+}
+
+/* Beside the settings, unless nothing is there yet and they are kept apart from what changes. */
+static const char *default_folder(const akma_config *root, const akma_store_kind *kind,
+                                  akma_error *err)
+{
+    char folder[PATH_MAX];
+    const char *unit_state = secure_getenv("STATE_DIRECTORY");
+    if (exists(akma_config_beside(root, kind->file, err)) ||
+        exists(akma_config_beside(root, DEFAULT_KEY, err)) ||
+        realpath(akma_config_beside(root, ".", err), folder) == NULL)
+        return "";
+    if (kind->settings_folder != NULL && strcmp(folder, kind->settings_folder) == 0)
+        return kind->state_folder;
+    return unit_state != NULL && strchr(unit_state, ':') == NULL && access(folder, W_OK) != 0
+               ? unit_state
+               : "";
+}
+
+static const char *find_path(const akma_config *root, const char *key, const char *folder,
+                             const char *name, akma_error *err)
+{
+    char fallback[PATH_MAX];
+    if (akma_path(fallback, err, "%s%s%s", folder, *folder != '\0' ? "/" : "", name) != AKMA_OK)
+        return "";
+    return key != NULL ? akma_config_path(root, key, fallback, err)
+                       : akma_config_beside(root, fallback, err);
+}
+
+akma_status akma_store_locate(akma_store **store, const akma_crypto *crypto,
+                              const akma_config *root, const akma_store_kind *kind, akma_error *err)
 {
     akma_error failure = {0};
     bool bare = akma_config_is_text(akma_config_find(root, "store"));
     const char *url_key = bare ? "store" : "store.url";
+    const char *folder = default_folder(root, kind, &failure);
     if (!bare)
         akma_config_only(root, "store", AKMA_NAMES("url", "key"), &failure);
-    const char *url = akma_config_text(root, url_key, fallback_url, &failure);
+    const char *url = akma_config_text(root, url_key, "", &failure);
     if (!akma_store_url_is_postgres(url)) {
         if (strstr(url, "://") != NULL)
             akma_config_refuse(root, url_key, &failure, "give a file's path or postgresql://...");
-        url = akma_config_path(root, url_key, fallback_url, &failure);
+        url = find_path(root, url_key, folder, kind->file, &failure);
     }
-    char key_path[PATH_MAX];
-    akma_error no_section = {0};
-    const char *key =
-        akma_config_path(root, "store.key", "store.key", bare ? &no_section : &failure);
+    const char *key = find_path(root, bare ? NULL : "store.key", folder, DEFAULT_KEY, &failure);
 
     *store = NULL;
-    if (failure.status != AKMA_OK)
-        return AKMA_FAIL(err, failure.status, "%s", failure.text);
-    akma_status st = akma_path(key_path, err, "%s", key);
+    return failure.status == AKMA_OK ? akma_store_new(store, crypto, url, key, err)
+                                     : AKMA_FAIL(err, failure.status, "%s", failure.text);
+}
+
+static akma_status unlock_or_create(akma_store *store, akma_error *err)
+{
+    const char *key = akma_keyring_path(store->shared->keys);
+    /* Asked first: whoever makes a store holds its lock before the key file appears. */
+    bool had_key = exists(key);
+    akma_status st = had_key ? AKMA_OK : akma_store_create(store, err);
+    if (st == AKMA_OK || st == AKMA_E_EXISTS)
+        st = akma_store_unlock(store, err);
+    if (st != AKMA_E_NOT_FOUND)
+        return st;
+    return AKMA_FAIL(err, AKMA_E_STORE,
+                     "%s, yet its key %s exists; restore a backup with `%s`, or start anew, with "
+                     "no subscriber or account, with `store create`",
+                     err->text, key, akma_store_is_local(store) ? "store restore" : "pg_restore");
+}
+
+akma_status akma_store_open(akma_store **store, const akma_crypto *crypto, const akma_config *root,
+                            const akma_store_kind *kind, akma_error *err)
+{
+    akma_error failure = {0};
+    akma_status st = akma_store_locate(store, crypto, root, kind, &failure);
     if (st == AKMA_OK)
-        st = akma_store_new(store, crypto, url, err);
+        st = unlock_or_create(*store, &failure);
     if (st == AKMA_OK)
-        st = unlock(*store, key_path, err);
+        st = akma_store_migrate(*store, &akma_store_schema, &failure);
     if (st == AKMA_OK)
-        st = akma_store_migrate(*store, &OWN_SCHEMA, err);
-    if (st != AKMA_OK) {
-        akma_store_close(*store);
-        *store = NULL;
-    }
-    return st;
+        return st;
+    akma_store_close(*store);
+    *store = NULL;
+    return AKMA_FAIL(err, st, "%s", failure.text);
 }

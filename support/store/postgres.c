@@ -12,7 +12,11 @@
 #include "core/codec.h"
 #include "support/clock.h"
 #include "support/log.h"
+#include "support/net/socket.h"
 #include "support/store/engine.h"
+
+#define GRACE_MS 500
+#define CANCEL_MS 400
 
 /* From pg_type; they never change. */
 enum {
@@ -59,11 +63,37 @@ static akma_status failure(akma_db *db, const PGresult *result, akma_error *err)
     return AKMA_FAIL(err, st, "PostgreSQL: %s", cause);
 }
 
+static void *send_cancel(void *cancel)
+{
+    char ignored[256];
+    PQcancel(cancel, ignored, sizeof ignored);
+    PQfreeCancel(cancel);
+    return NULL;
+}
+
+/* A backend that waits for a standby heeds neither its time limit nor a closed socket. PQcancel has
+ * no time limit either, so it gets a thread. */
+static void cancel_statement(PGconn *conn)
+{
+    PGcancel *cancel = PQgetCancel(conn);
+    pthread_t thread;
+    if (cancel == NULL || !akma_thread_start(&thread, send_cancel, cancel)) {
+        PQfreeCancel(cancel);
+        return;
+    }
+    for (int waited = 0; waited < CANCEL_MS; waited += 10) {
+        if (pthread_tryjoin_np(thread, NULL) == 0)
+            return;
+        poll(NULL, 0, 10);
+    }
+    pthread_detach(thread);
+}
+
 /* Waits until a result is ready. The server's own time limit comes first, and is the clearer. */
 static bool await(akma_db *db)
 {
     PGconn *conn = db->handle;
-    int64_t deadline = akma_uptime_ms() + AKMA_STORE_TIMEOUT_MS + 1000;
+    int64_t deadline = akma_uptime_ms() + AKMA_STORE_TIMEOUT_MS + GRACE_MS;
     for (;;) {
         int unsent = PQflush(conn);
         if (unsent < 0)
@@ -71,8 +101,10 @@ static bool await(akma_db *db)
         if (unsent == 0 && !PQisBusy(conn))
             return true;
         int64_t left = deadline - akma_uptime_ms();
-        if (left <= 0 && !db->patient)
+        if (left <= 0 && !db->patient) {
+            cancel_statement(conn);
             return false;
+        }
         struct pollfd fd = {.fd = PQsocket(conn), .events = unsent ? POLLIN | POLLOUT : POLLIN};
         if ((poll(&fd, 1, db->patient ? -1 : (int)left) < 0 && errno != EINTR) ||
             !PQconsumeInput(conn))
@@ -187,9 +219,9 @@ static akma_status connect_url(akma_db *db, const char *url, akma_error *err)
     int limit = db->patient ? 0 : AKMA_STORE_TIMEOUT_MS;
     snprintf(setup, sizeof setup,
              "SET statement_timeout = %d; SET idle_in_transaction_session_timeout = %d;"
-             "SELECT set_config('synchronous_commit', 'on', false)"
+             "SET lock_timeout = %d; SELECT set_config('synchronous_commit', 'on', false)"
              " WHERE current_setting('synchronous_commit') = 'off'",
-             limit, 2 * limit);
+             limit, 2 * limit, AKMA_STORE_TIMEOUT_MS);
     return script(db, setup, err);
 }
 
@@ -262,6 +294,9 @@ const akma_engine akma_engine_postgres = {
     /* The number is "akma" in ASCII. Later statements must see what the last holder wrote. */
     .begin_in_turn = "BEGIN ISOLATION LEVEL READ COMMITTED;"
                      "SELECT pg_advisory_xact_lock(1634430305)",
+    .row_id = "ctid",
+    .row_id_type = "TID",
+    .writers_wait = "IN EXCLUSIVE MODE",
     .connect = connect_url,
     .disconnect = disconnect,
     .is_alive = is_alive,

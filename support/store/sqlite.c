@@ -1,14 +1,14 @@
 /* The embedded engine: one file in write-ahead mode, so that readers never wait for a writer. */
 #include <errno.h>
-#include <fcntl.h>
-#include <unistd.h>
 
 #include <sqlite3.h>
 
-#include "support/file.h"
+#include "support/clock.h"
 #include "support/store/engine.h"
 
 #define RETRY_MS 2
+/* How soon a connection that could only read is replaced by one that may write. */
+#define READ_ONLY_MS 1000
 
 static akma_status failure(akma_db *db, int code, akma_error *err)
 {
@@ -19,7 +19,22 @@ static akma_status failure(akma_db *db, int code, akma_error *err)
     switch (code & 0xff) {
     case SQLITE_BUSY:
     case SQLITE_LOCKED:
-        return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s is busy with another writer; try again",
+        return AKMA_FAIL(
+            err, AKMA_E_UNAVAILABLE,
+            "%s is busy with another writer, and stayed locked for %d s; try again, or "
+            "end that program",
+            path, AKMA_STORE_TIMEOUT_MS / 1000);
+    case SQLITE_CORRUPT:
+    case SQLITE_NOTADB:
+        db->damaged = true;
+        return AKMA_FAIL(err, AKMA_E_STORE,
+                         "%s is damaged (%s); put a backup in place with `store restore`", path,
+                         cause);
+    case SQLITE_READONLY:
+        db->broken = true;
+        return AKMA_FAIL(err, AKMA_E_UNAVAILABLE,
+                         "%s cannot be written; check for free space on its disk, and who owns it "
+                         "and its folder",
                          path);
     case SQLITE_FULL:
     case SQLITE_IOERR:
@@ -39,54 +54,67 @@ static akma_status script(akma_db *db, const char *text, akma_error *err)
     return code == SQLITE_OK ? AKMA_OK : failure(db, code, err);
 }
 
-/* Switching a new file to write-ahead mode does not wait for a process that does the same. */
-static akma_status use_write_ahead_log(akma_db *db, akma_error *err)
-{
-    int code = SQLITE_BUSY;
-    for (int waited = 0; waited < AKMA_STORE_TIMEOUT_MS; waited += sqlite3_sleep(RETRY_MS)) {
-        code = sqlite3_exec(db->handle, "PRAGMA journal_mode = WAL", NULL, NULL, NULL);
-        if ((code & 0xff) != SQLITE_BUSY)
-            break;
-    }
-    return code == SQLITE_OK ? AKMA_OK : failure(db, code, err);
-}
-
 /* SQLite's own handler comes to look only ten times a second, and so loses to a busy writer. */
 static int wait_for_writer(void *arg, int tries)
 {
-    const akma_db *db = arg;
-    if (!db->patient && tries >= AKMA_STORE_TIMEOUT_MS / RETRY_MS)
-        return 0;
+    akma_db *db = arg;
+    if (tries == 0)
+        db->waiting_since_ms = akma_uptime_ms();
     sqlite3_sleep(RETRY_MS);
-    return 1;
+    return akma_uptime_ms() - db->waiting_since_ms < AKMA_STORE_TIMEOUT_MS;
+}
+
+static int open_file(akma_db *db, const char *name, int flags, const char *first_statements)
+{
+    sqlite3 *handle = NULL;
+    sqlite3_close(db->handle);
+    int code =
+        sqlite3_open_v2(name, &handle, flags | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_EXRESCODE, NULL);
+    db->handle = handle;
+    if (code != SQLITE_OK)
+        return code;
+    /* Switching a new file to write-ahead mode calls no busy handler. */
+    for (int tries = 0;; tries++) {
+        code = sqlite3_exec(handle, first_statements, NULL, NULL, NULL);
+        if ((code & 0xff) != SQLITE_BUSY || !wait_for_writer(db, tries))
+            break;
+    }
+    sqlite3_busy_handler(handle, wait_for_writer, db);
+    return code;
+}
+
+/* Even a reader needs the log's index, a file that a full disk has no room for. This way of opening
+ * keeps the index in memory. */
+static int open_for_reading(akma_db *db, const char *path)
+{
+    akma_buf uri = {0};
+    akma_put_format(&uri, "file:");
+    for (; *path != '\0'; path++)
+        akma_put_format(&uri, "%%%02x", (unsigned char)*path);
+    akma_put_format(&uri, "?readonly_shm=1");
+    db->retires_at_ms = akma_uptime_ms() + READ_ONLY_MS;
+    int code = open_file(db, akma_buf_text(&uri), SQLITE_OPEN_READONLY | SQLITE_OPEN_URI,
+                         "SELECT 1 FROM sqlite_master");
+    akma_buf_free(&uri);
+    return code;
 }
 
 static akma_status connect_file(akma_db *db, const char *path, akma_error *err)
 {
-    /* SQLite would make the file readable by all. One that exists must not be opened here: closing
-     * any descriptor of a file drops the locks that this process's other connections hold on it. */
-    int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, AKMA_FILE_SECRET);
-    if (fd < 0 && errno != EEXIST)
-        return AKMA_FAIL(err, AKMA_E_STORE, "cannot make the store %s: %s", path, strerror(errno));
-    if (fd >= 0)
-        close(fd);
-
-    sqlite3 *handle = NULL;
-    int code = sqlite3_open_v2(
-        path, &handle, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_EXRESCODE, NULL);
-    db->handle = handle;
+    int code = open_file(db, path, SQLITE_OPEN_READWRITE,
+                         "PRAGMA journal_mode = WAL; SELECT 1 FROM sqlite_master");
+    if (code == SQLITE_IOERR_SHMOPEN || code == SQLITE_IOERR_SHMSIZE)
+        code = open_for_reading(db, path);
+    if ((code & 0xff) == SQLITE_CANTOPEN || db->handle == NULL)
+        return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "cannot open the store %s: %s", path,
+                         strerror(db->handle != NULL ? sqlite3_system_errno(db->handle) : ENOMEM));
     if (code != SQLITE_OK)
-        return AKMA_FAIL(err, AKMA_E_STORE, "cannot open the store %s: %s", path,
-                         sqlite3_errstr(code));
-    sqlite3_busy_handler(handle, wait_for_writer, db);
-    akma_status st = use_write_ahead_log(db, err);
-    if (st == AKMA_OK)
-        st = script(
-            db,
-            "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA cache_size = -12288;"
-            "PRAGMA trusted_schema = OFF; PRAGMA journal_size_limit = 67108864",
-            err);
-    return st;
+        return failure(db, code, err);
+    return script(db,
+                  "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA cache_size = -12288;"
+                  "PRAGMA trusted_schema = OFF; PRAGMA journal_size_limit = 67108864;"
+                  "PRAGMA secure_delete = ON",
+                  err);
 }
 
 static void disconnect(akma_db *db)
@@ -96,10 +124,12 @@ static void disconnect(akma_db *db)
     sqlite3_close(db->handle);
 }
 
+/* A file that was deleted or replaced would go on taking writes, and lose them. */
 static bool is_alive(akma_db *db)
 {
-    (void)db;
-    return true;
+    int moved = 0;
+    sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
+    return !moved && (db->retires_at_ms == 0 || akma_uptime_ms() < db->retires_at_ms);
 }
 
 static akma_status prepare(akma_db *db, const char *text, void **handle, akma_error *err)
@@ -196,6 +226,8 @@ static akma_status execute(akma_db *db, void *handle, akma_sql sql, akma_outcome
 const akma_engine akma_engine_sqlite = {
     .begin = "BEGIN IMMEDIATE",
     .begin_in_turn = "BEGIN IMMEDIATE",
+    .row_id = "rowid",
+    .row_id_type = "INTEGER",
     .connect = connect_file,
     .disconnect = disconnect,
     .is_alive = is_alive,

@@ -15,13 +15,15 @@ bool akma_store_url_is_postgres(const char *url)
 }
 
 akma_status akma_store_new(akma_store **store, const akma_crypto *crypto, const char *url,
-                           akma_error *err)
+                           const char *key_path, akma_error *err)
 {
+    akma_keyring *keys = akma_keyring_new(crypto, key_path);
     akma_store_shared *shared = calloc(1, sizeof *shared);
     char *url_copy = OPENSSL_strdup(url);
     *store = calloc(1, sizeof **store);
-    if (shared == NULL || url_copy == NULL || *store == NULL ||
+    if (keys == NULL || shared == NULL || url_copy == NULL || *store == NULL ||
         pthread_mutex_init(&shared->lock, NULL) != 0) {
+        akma_keyring_free(keys);
         free(shared);
         OPENSSL_free(url_copy);
         free(*store);
@@ -31,6 +33,7 @@ akma_status akma_store_new(akma_store **store, const akma_crypto *crypto, const 
     shared->engine = akma_store_url_is_postgres(url) ? &akma_engine_postgres : &akma_engine_sqlite;
     shared->crypto = crypto;
     shared->url = url_copy;
+    shared->keys = keys;
     (*store)->shared = shared;
     return AKMA_OK;
 }
@@ -61,19 +64,25 @@ static akma_status connection_new(akma_db **out, const akma_store_shared *shared
     return AKMA_OK;
 }
 
+static void empty_pool(akma_store_shared *shared)
+{
+    pthread_mutex_lock(&shared->lock);
+    akma_db *next = shared->idle;
+    shared->idle = NULL;
+    pthread_mutex_unlock(&shared->lock);
+    for (akma_db *db; (db = next) != NULL; connection_free(db))
+        next = db->next;
+}
+
 void akma_store_close(akma_store *store)
 {
     if (store == NULL)
         return;
     akma_store_shared *shared = store->shared;
-    while (shared->idle != NULL) {
-        akma_db *db = shared->idle;
-        shared->idle = db->next;
-        connection_free(db);
-    }
+    empty_pool(shared);
     pthread_mutex_destroy(&shared->lock);
     OPENSSL_clear_free(shared->url, strlen(shared->url));
-    OPENSSL_cleanse(&shared->key, sizeof shared->key);
+    akma_keyring_free(shared->keys);
     free(shared);
     free(store);
 }
@@ -102,10 +111,13 @@ static akma_status acquire(akma_store *store, akma_db **db, akma_error *err)
 
         if (idle == NULL)
             return connection_new(db, shared, false, err);
-        if (idle->engine->is_alive(idle))
+        if (idle->engine->is_alive(idle)) {
             *db = idle;
-        else
+        } else {
             connection_free(idle);
+            empty_pool(shared);
+            shared->found_sound = false;
+        }
     }
     return AKMA_OK;
 }
@@ -113,10 +125,14 @@ static akma_status acquire(akma_store *store, akma_db **db, akma_error *err)
 static void release(akma_store *store, akma_db *db)
 {
     akma_store_shared *shared = store->shared;
+    if (db->damaged)
+        shared->found_sound = false;
     if (db == store->held)
         return;
-    if (db->broken) {
+    /* What befell one connection has mostly befallen the idle ones, and each would cost a wait. */
+    if (db->broken || db->damaged) {
         connection_free(db);
+        empty_pool(shared);
         return;
     }
     pthread_mutex_lock(&shared->lock);

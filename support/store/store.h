@@ -16,25 +16,40 @@
 
 typedef struct akma_store akma_store;
 
-/* Opens or makes the store that the setting `store` below root names: `store: {url, key}`, or
- * `store: URL`. The URL is a file's path or postgresql://...; fallback_url serves if it is absent.
- * The key file (store.key) is made along with a new store. crypto must outlive the store. */
-AKMA_MUST_CHECK akma_status akma_store_open(akma_store **store, const akma_crypto *crypto,
-                                            const akma_config *root, const char *fallback_url,
-                                            akma_error *err);
-void akma_store_close(akma_store *store);
-
-const akma_crypto *akma_store_crypto(const akma_store *store);
-
-/* Whether reads never wait for a lock or the network. */
-bool akma_store_is_local(const akma_store *store);
-
 /* One module's tables. Each step is a script that leads from one version to the next: append new
  * ones, and never edit one that was released. */
 typedef struct {
     const char *name;
     const char *const *steps; /* ends in NULL: AKMA_NAMES("CREATE TABLE ...; CREATE INDEX ...") */
+    /* Or NULL. The label of each sealed column, at most one in a table. A rotation needs them. */
+    const char *const *sealed;
 } akma_schema;
+
+/* What a program keeps. */
+typedef struct {
+    const char *file; /* the default of store.url */
+    /* The schema of each module in turn, which may be NULL. False past the last. */
+    bool (*schema_at)(size_t index, const akma_schema **schema);
+    /* Or NULL. By default, settings in the first folder keep their store in the second. */
+    const char *settings_folder, *state_folder;
+} akma_store_kind;
+
+/* Opens the store that the setting `store` below root names: `store: {url, key}`, or `store: URL`.
+ * The URL is a file's path or postgresql://... If there is neither a store nor a key file, it makes
+ * both; AKMA_E_FORBIDDEN if the folder is read-only. crypto must outlive the store. */
+AKMA_MUST_CHECK akma_status akma_store_open(akma_store **store, const akma_crypto *crypto,
+                                            const akma_config *root, const akma_store_kind *kind,
+                                            akma_error *err);
+void akma_store_close(akma_store *store);
+
+/* For /healthz: whether the store answers, is sound, and opens under its key file. The first call
+ * reads all of a SQLite file, and so does the next after any sign of damage. */
+AKMA_MUST_CHECK akma_status akma_store_check(akma_store *store, akma_error *err);
+
+const akma_crypto *akma_store_crypto(const akma_store *store);
+
+/* Whether reads never wait for a lock or the network. */
+bool akma_store_is_local(const akma_store *store);
 
 /* Applies the steps that the store lacks. AKMA_E_UNSUPPORTED if it holds a newer version. */
 AKMA_MUST_CHECK akma_status akma_store_migrate(akma_store *store, const akma_schema *schema,
@@ -63,9 +78,10 @@ typedef akma_status akma_store_fn(akma_store *held, void *arg, akma_error *err);
 AKMA_MUST_CHECK akma_status akma_store_transact(akma_store *store, akma_store_fn *work, void *arg,
                                                 akma_error *err);
 
-/* Runs work once, on a connection of its own with no time limit and no transaction: for bulk
- * loads. Its temporary tables end with it. The transactions of sessions take turns, so a long one
- * never has to start again; but each statement in one may see what others have just written. */
+/* Runs work once, on a connection of its own with no transaction, and no time limit but on waiting
+ * for a lock: for bulk loads. Its temporary tables end with it. The transactions of sessions take
+ * turns, so a long one never has to start again; but each statement in one may see what others have
+ * just written. */
 AKMA_MUST_CHECK akma_status akma_store_session(akma_store *store, akma_store_fn *work, void *arg,
                                                akma_error *err);
 

@@ -201,7 +201,7 @@ static void a_sim_answers_a_challenge_once_and_no_changed_one(void **state)
         akma_aka_vector sent, changed, answer;
         akma_sim_keys sim = {0};
 
-        seeded_fill(&seed, &sim, akma_sim_keys_bytes(&sim).len);
+        seeded_fill(&seed, &sim, 2 * AKMA_SIM_KEY_LEN);
         assert_ok(akma_aka_challenge(test_crypto(), &sent, &sim, sqn, 0, NULL));
         changed = sent;
         changed.autn[round / 8] ^= (uint8_t)(1u << round % 8);

@@ -13,6 +13,7 @@
 static const akma_schema SCHEMA = {
     "test",
     AKMA_NAMES("CREATE TABLE items (name TEXT PRIMARY KEY, number BIGINT, data BYTEA)"),
+    .sealed = NULL,
 };
 
 static const char *url = "test.db";
@@ -28,7 +29,8 @@ static akma_status open_with(akma_store **out, const char *key, akma_error *err)
     akma_put_format(&text, "store: {url: '%s', key: %s}", url, key);
     assert_ok(akma_path(path, NULL, "%s/test.yaml", folder));
     assert_ok(akma_config_parse(&root, path, akma_buf_bytes(&text), NULL));
-    akma_status st = akma_store_open(out, crypto, root, "unused.db", err);
+    akma_status st =
+        akma_store_open(out, crypto, root, &(akma_store_kind){.file = "unused.db"}, err);
     akma_config_free(root);
     akma_buf_free(&text);
     return st;
@@ -183,9 +185,10 @@ static void tables_move_forward_and_a_newer_version_is_refused(void **state)
 {
     (void)state;
     const char *first = "CREATE TABLE grown (a BIGINT); INSERT INTO grown VALUES (7)";
-    akma_schema one = {"grown", AKMA_NAMES(first)};
-    akma_schema broken = {"grown", AKMA_NAMES(first, "UPDATE grown SET a = 0", "NONSENSE")};
-    akma_schema two = {"grown", AKMA_NAMES(first, "UPDATE grown SET a = a + 1")};
+    akma_schema one = {"grown", .steps = AKMA_NAMES(first)};
+    akma_schema broken = {"grown",
+                          .steps = AKMA_NAMES(first, "UPDATE grown SET a = 0", "NONSENSE")};
+    akma_schema two = {"grown", .steps = AKMA_NAMES(first, "UPDATE grown SET a = a + 1")};
     akma_error err = {0};
     assert_ok(akma_store_migrate(store, &one, NULL));
     assert_int_equal(akma_store_migrate(store, &broken, NULL), AKMA_E_STORE);
@@ -245,7 +248,7 @@ static void only_its_own_key_file_opens_it(void **state)
         const char *words;
     } CASES[] = {{0, AKMA_E_CONFIG, "is missing"},
                  {1, AKMA_E_WRONG_KEY, "not the key of this store"},
-                 {2, AKMA_E_UNSUPPORTED, "newer format"}};
+                 {3, AKMA_E_UNSUPPORTED, "newer format"}};
     char path[PATH_MAX];
     assert_ok(akma_path(path, NULL, "%s/other.key", folder));
     for (size_t i = 0; i < AKMA_COUNT(CASES); i++) {

@@ -9,6 +9,7 @@
 
 #include "support/file.h"
 #include "support/net/connect.h"
+#include "support/net/expiry.h"
 #include "tls-profiles/profile2/hello.h"
 
 static akma_status read_subscribers_ca(akma_role *role, const akma_crypto *crypto, const char *path)
@@ -61,11 +62,16 @@ static bool is_known_host(void)
     return false;
 }
 
+static void warn_of_expiry(const char *path)
+{
+    if (path != NULL)
+        akma_expiry_log(path, akma_pem_expiry(path, false));
+}
+
 static akma_status load_af(akma_role *role, const akma_crypto *crypto, const char *path)
 {
     akma_config *root;
     akma_status status = akma_config_load(&root, path, &role->broken);
-    const char *ca;
 
     if (status != AKMA_OK)
         return status;
@@ -76,8 +82,12 @@ static akma_status load_af(akma_role *role, const akma_crypto *crypto, const cha
     akma_config_free(root);
     if (status != AKMA_OK)
         return status;
-    ca = akma_af_settings_of(role->af)->subscribers_ca;
-    return ca != NULL ? read_subscribers_ca(role, crypto, ca) : AKMA_OK;
+    const akma_af_settings *settings = akma_af_settings_of(role->af);
+    warn_of_expiry(settings->cert);
+    warn_of_expiry(settings->subscribers_ca);
+    return settings->subscribers_ca != NULL
+               ? read_subscribers_ca(role, crypto, settings->subscribers_ca)
+               : AKMA_OK;
 }
 
 static akma_status load(akma_role *role, akma_role_kind kind, const char *path)

@@ -136,6 +136,9 @@ static int64_t time_to_renewal(const akma_device *device, char stale[AKMA_A_KID_
         wait = context.expiry == 0
                    ? LONGEST_SLEEP_MS
                    : context.attached * 1000 + some_of(life_ms, 500, 700, chance) - akma_now_ms();
+        /* It attached while the clock ran ahead. */
+        if (context.expiry != 0 && context.attached > akma_latest_expiry(0))
+            wait = 0;
     }
     OPENSSL_cleanse(&context, sizeof context);
     return wait;

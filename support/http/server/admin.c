@@ -14,8 +14,8 @@
 typedef struct {
     akma_server *server;
     akma_request *request;
+    int64_t asked_at_us;
     akma_status status;
-    akma_error err;
 } probe;
 
 static void reply_text(akma_request *request, int status, const char *text)
@@ -26,18 +26,26 @@ static void reply_text(akma_request *request, int status, const char *text)
 static void run_probe(void *arg, size_t thread)
 {
     probe *job = arg;
+    akma_server *server = job->server;
 
     (void)thread;
-    job->status = job->server->hooks.health(job->server->hooks.arg, &job->err);
+    if (server->probed_at_us < job->asked_at_us) {
+        akma_error why = {0};
+        akma_status st = akma_certificates_check(server, &why);
+
+        server->health = st == AKMA_OK ? server->hooks.health(server->hooks.arg, &why) : st;
+        server->probed_at_us = akma_uptime_us();
+        /* Anyone may ask, so the cause goes to the log alone. */
+        if (server->health != AKMA_OK && akma_server_may_log(server))
+            akma_log(AKMA_LOG_WARN, "unhealthy: %s", why.text);
+    }
+    job->status = server->health;
 }
 
 static void end_probe(void *arg)
 {
     probe *job = arg;
 
-    /* Anyone may ask, so the cause goes to the log alone. */
-    if (job->status != AKMA_OK && akma_server_may_log(job->server))
-        akma_log(AKMA_LOG_WARN, "unhealthy: %s", job->err.text);
     if (job->status == AKMA_OK)
         reply_text(job->request, 200, "ok\n");
     else
@@ -63,7 +71,7 @@ void akma_health_answer(akma_request *request, void *server)
 
     probe *job = malloc(sizeof *job);
     if (job != NULL)
-        *job = (probe){.server = server, .request = request};
+        *job = (probe){server, request, .asked_at_us = akma_uptime_us()};
     if (job == NULL || !akma_pool_submit(pool, request->loop->base, request->stream->remote,
                                          run_probe, end_probe, job)) {
         free(job);

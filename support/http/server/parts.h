@@ -49,11 +49,18 @@ typedef enum {
     AKMA_STOPPED
 } akma_server_phase;
 
+typedef struct {
+    const char *path;
+    bool is_ca_list;
+    char metric[96];
+    akma_metric *expiry; /* of the one in use */
+} akma_watched_certificate;
+
 struct akma_server {
     akma_server_settings settings;
     akma_server_hooks hooks;
     struct event_base *base;
-    struct event *tick, *signals[3];
+    struct event *tick, *daily, *signals[3];
     _Atomic akma_server_phase phase;
     int64_t phase_ends;
     STAILQ_HEAD(, akma_listener) listeners;
@@ -65,6 +72,10 @@ struct akma_server {
     akma_pool **pools;
     size_t pool_count;
     akma_pool *health_pool;
+    int64_t probed_at_us; /* when the last probe ended, and how. For that pool's thread alone */
+    akma_status health;
+    akma_watched_certificate certificates[8];
+    size_t certificate_count;
     akma_rate log_rate; /* for the messages that a peer can cause at will */
 
     akma_metrics *metrics;
@@ -80,6 +91,9 @@ AKMA_MUST_CHECK akma_status akma_admin_start(akma_server *server, akma_error *er
 /* Makes /healthz ready to answer. */
 AKMA_MUST_CHECK bool akma_health_prepare(akma_server *server);
 void akma_health_answer(akma_request *request, void *server);
+
+void akma_certificates_log(akma_server *server, bool read_again);
+AKMA_MUST_CHECK akma_status akma_certificates_check(const akma_server *server, akma_error *err);
 
 /* Whether to log one more message that a peer has caused. */
 bool akma_server_may_log(akma_server *server);

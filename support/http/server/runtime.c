@@ -10,6 +10,7 @@
 #include "support/clock.h"
 #include "support/http/server/connection.h"
 #include "support/log.h"
+#include "support/net/expiry.h"
 #include "support/net/socket.h"
 
 /* How long work that was under way may take to end once its connection is cut. */
@@ -94,10 +95,17 @@ static void on_reload(evutil_socket_t fd, short what, void *arg)
 
     (void)fd, (void)what;
     akma_metric_add(server->reloads[done], 1);
+    akma_certificates_log(server, done);
     if (done)
         akma_log(AKMA_LOG_INFO, "reloaded");
     else
         akma_log(AKMA_LOG_ERROR, "reload failed, so the former files stay in use: %s", err.text);
+}
+
+static void on_new_day(evutil_socket_t fd, short what, void *server)
+{
+    (void)fd, (void)what;
+    akma_certificates_log(server, false);
 }
 
 static bool catch_signals(akma_server *server)
@@ -144,6 +152,7 @@ static bool make_loops(akma_server *server)
         evthread_use_pthreads() != 0 || (server->base = event_base_new()) == NULL)
         return false;
     server->tick = event_new(server->base, -1, EV_PERSIST, on_tick, server);
+    server->daily = event_new(server->base, -1, EV_PERSIST, on_new_day, server);
     for (size_t i = 0; i < count; i++) {
         akma_worker *worker = &server->workers[i];
 
@@ -153,7 +162,8 @@ static bool make_loops(akma_server *server)
             (worker->orders = event_new(worker->loop.base, -1, 0, on_orders, worker)) == NULL)
             return false;
     }
-    return server->tick != NULL;
+    return server->tick != NULL && server->daily != NULL &&
+           event_add(server->daily, &(struct timeval){.tv_sec = AKMA_DAY_SECONDS}) == 0;
 }
 
 akma_status akma_server_new(akma_server **server, const akma_server_settings *settings,
@@ -282,6 +292,7 @@ akma_status akma_server_run(akma_server *server, akma_error *err)
     if (!embedded && !catch_signals(server))
         return AKMA_FAIL(err, AKMA_E_IO, "cannot catch signals");
 
+    akma_certificates_log(server, true);
     akma_status st = start_workers(server, err);
     if (st == AKMA_OK && !embedded)
         announce(server);
@@ -313,6 +324,7 @@ void akma_server_free(akma_server *server)
     for (size_t i = 0; i < AKMA_COUNT(server->signals); i++)
         akma_event_free(server->signals[i]);
     akma_event_free(server->tick);
+    akma_event_free(server->daily);
     if (server->base != NULL)
         event_base_free(server->base);
     akma_metrics_free(server->metrics);

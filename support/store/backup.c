@@ -1,0 +1,230 @@
+/* `store backup` and `store restore`, for SQLite. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <sqlite3.h>
+
+#include "support/file.h"
+#include "support/progress.h"
+#include "support/store/engine.h"
+#include "support/store/upkeep.h"
+
+#define PAGES_AT_ONCE 1024
+#define REPLACED ".replaced"
+
+/* How SQLite's header starts for pages of 4 KiB. Its last two octets say that the file needs no log
+ * beside it, and so tell a backup from a store. */
+static const uint8_t BACKUP_START[20] = "SQLite format 3\0\x10\0\1\1";
+
+/* All within one read transaction. Otherwise each write to the source would restart the copy. */
+static int copy_pages(sqlite3 *to, sqlite3 *from)
+{
+    akma_progress progress = {.doing = "copying"};
+    int code =
+        sqlite3_exec(to, "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF", NULL, NULL, NULL);
+    sqlite3_backup *copy = code == SQLITE_OK ? sqlite3_backup_init(to, "main", from, "main") : NULL;
+    if (copy == NULL)
+        return sqlite3_errcode(to);
+    while (code == SQLITE_OK) {
+        code = sqlite3_backup_step(copy, PAGES_AT_ONCE);
+        int pages = sqlite3_backup_pagecount(copy);
+        akma_progress_step(&progress, (uint64_t)(pages - sqlite3_backup_remaining(copy)),
+                           (uint64_t)pages);
+    }
+    akma_progress_end(&progress);
+    sqlite3_backup_finish(copy);
+    return code == SQLITE_DONE ? SQLITE_OK : code;
+}
+
+static akma_status snapshot(const akma_draft *draft, sqlite3 *from, const char *to_name,
+                            akma_error *err)
+{
+    const char *from_name = sqlite3_db_filename(from, "main");
+    sqlite3 *to = NULL;
+    char to_path[PATH_MAX];
+    int code = sqlite3_exec(from, "BEGIN; SELECT 1 FROM sqlite_master", NULL, NULL, NULL);
+    if (code != SQLITE_OK)
+        return AKMA_FAIL(err, AKMA_E_STORE, "cannot read %s as a store: %s", from_name,
+                         sqlite3_errstr(code));
+    if (realpath(draft->file, to_path) == NULL)
+        return akma_system_failure(err, "write", to_name);
+    if ((code = sqlite3_open_v2(to_path, &to, SQLITE_OPEN_READWRITE, NULL)) == SQLITE_OK)
+        code = copy_pages(to, from);
+    sqlite3_close(to);
+    if (code != SQLITE_OK)
+        return AKMA_FAIL(err, AKMA_E_IO, "cannot copy %s to %s: %s", from_name, to_name,
+                         sqlite3_errstr(code));
+    return AKMA_OK;
+}
+
+/* Checks that the draft is a sound store under the key file of `like`. With a kind, it also brings
+ * its tables up to date. */
+static akma_status check_draft(const akma_draft *draft, const akma_store *like,
+                               const akma_store_kind *kind, akma_error *err)
+{
+    akma_store *copy = NULL;
+    const akma_schema *schema = &akma_store_schema;
+    char path[PATH_MAX];
+    size_t version = 0;
+    akma_status st = akma_path_beside(path, "", draft->file, err);
+    if (st == AKMA_OK)
+        st = akma_store_new(&copy, like->shared->crypto, path,
+                            akma_keyring_path(like->shared->keys), err);
+    if (st == AKMA_OK && (st = akma_store_verify(copy, false, err)) == AKMA_E_STORE)
+        akma_error_set(err, st, "it is damaged");
+    if (st == AKMA_OK && (st = akma_store_unlock(copy, err)) == AKMA_E_NOT_FOUND)
+        akma_error_set(err, st, "it holds no store");
+    for (size_t i = 0; st == AKMA_OK && kind != NULL && (i == 0 || kind->schema_at(i - 1, &schema));
+         i++) {
+        if (schema != NULL && (st = akma_store_version(copy, schema, &version, err)) == AKMA_OK &&
+            version > 0)
+            st = akma_store_migrate(copy, schema, err);
+    }
+    akma_store_close(copy);
+    return st;
+}
+
+/* Folds a file's log into it. mode is the journal mode that it is left in. */
+static bool settle(const char *path, const char *statements)
+{
+    sqlite3 *file = NULL;
+    bool done = sqlite3_open_v2(path, &file, SQLITE_OPEN_READWRITE, NULL) == SQLITE_OK &&
+                sqlite3_exec(file, statements, NULL, NULL, NULL) == SQLITE_OK;
+    sqlite3_close(file);
+    return done;
+}
+
+typedef struct {
+    akma_draft draft;
+    const char *path;
+} backup_job;
+
+static akma_status save(akma_store *held, void *arg, akma_error *err)
+{
+    const backup_job *job = arg;
+    return snapshot(&job->draft, held->held->handle, job->path, err);
+}
+
+/* The draft must be whole by itself before it gets its name. */
+static akma_status finish_draft(const akma_draft *draft, const char *name, akma_error *err)
+{
+    char path[PATH_MAX];
+    if (realpath(draft->file, path) != NULL && settle(path, "PRAGMA journal_mode = DELETE"))
+        return AKMA_OK;
+    return AKMA_FAIL(err, AKMA_E_IO, "cannot write %s; check for free space on its disk", name);
+}
+
+akma_status akma_store_backup(akma_store *store, const char *path, akma_error *err)
+{
+    backup_job job = {.path = path};
+    akma_status st = akma_file_check_kind(path, AKMA_ARRAY(BACKUP_START), "backup", err);
+    if (st == AKMA_OK)
+        st = akma_store_unlock(store, err);
+    if (st == AKMA_OK)
+        st = akma_draft_open(&job.draft, path, AKMA_FILE_SECRET, err);
+    if (st == AKMA_OK)
+        st = akma_store_session(store, save, &job, err);
+    if (st == AKMA_OK && (st = check_draft(&job.draft, store, NULL, err)) != AKMA_OK)
+        akma_error_set(err, st, "cannot back up %s: %s", store->shared->url, err->text);
+    if (st == AKMA_OK)
+        st = finish_draft(&job.draft, path, err);
+    if (st == AKMA_OK)
+        st = akma_draft_publish(job.draft.file, path, true, err);
+    akma_draft_close(&job.draft);
+    if (st == AKMA_OK)
+        printf("saved the store in %s; it opens only with %s, so keep a copy of that too\n", path,
+               akma_keyring_path(store->shared->keys));
+    return st;
+}
+
+static akma_status load(const akma_draft *draft, const char *path, const char *store_path,
+                        akma_error *err)
+{
+    char absolute[PATH_MAX];
+    sqlite3 *from = NULL;
+    if (realpath(path, absolute) == NULL || access(absolute, R_OK) != 0)
+        return akma_system_failure(err, "read", path);
+    akma_status st = AKMA_E_IO;
+    if (sqlite3_open_v2(absolute, &from, SQLITE_OPEN_READONLY, NULL) == SQLITE_OK)
+        st = snapshot(draft, from, store_path, err);
+    else
+        akma_error_set(err, st, "cannot read %s; give a file", path);
+    sqlite3_close(from);
+    return st;
+}
+
+/* Every connection to a store holds a lock on its file. *fd is -1 if there is no file. */
+static akma_status lock_out_others(int *fd, const char *path, akma_error *err)
+{
+    *fd = open(path, O_RDWR | O_CLOEXEC);
+    if (*fd < 0)
+        return errno == ENOENT ? AKMA_OK : akma_system_failure(err, "replace", path);
+    if (fcntl(*fd, F_OFD_SETLK, &(struct flock){.l_type = F_WRLCK}) == 0)
+        return AKMA_OK;
+    return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s is in use; stop the server, and restore again",
+                     path);
+}
+
+/* Gives the name PATH.replaced SUFFIX to PATH SUFFIX, by link or rename, if that exists. */
+static bool set_aside(const char *path, const char *suffix, int (*name)(const char *, const char *))
+{
+    char from[PATH_MAX], to[PATH_MAX];
+    return akma_path(from, NULL, "%s%s", path, suffix) == AKMA_OK &&
+           akma_path(to, NULL, "%s" REPLACED "%s", path, suffix) == AKMA_OK &&
+           (unlink(to) == 0 || errno == ENOENT) && (name(from, to) == 0 || errno == ENOENT);
+}
+
+/* A log that stayed beside the new file would be applied to it. One that could be folded into the
+ * old file has been, so the old store is whole at every step. */
+static akma_status install(const akma_draft *draft, const char *path, bool *replaced,
+                           akma_error *err)
+{
+    char folder[PATH_MAX];
+    struct stat owner;
+    int lock = -1;
+    settle(path, "SELECT 1 FROM sqlite_master");
+    akma_status st = lock_out_others(&lock, path, err);
+    *replaced = lock >= 0;
+    if (st == AKMA_OK &&
+        !((!*replaced || set_aside(path, "", link)) && set_aside(path, "-wal", rename) &&
+          set_aside(path, "-shm", rename) && set_aside(path, "-journal", rename)))
+        st = akma_system_failure(err, "set aside", path);
+    /* Root restores for the server's user. */
+    if (st == AKMA_OK && geteuid() == 0 && akma_path_beside(folder, path, ".", NULL) == AKMA_OK &&
+        stat(folder, &owner) == 0 && fchown(draft->fd, owner.st_uid, owner.st_gid) != 0)
+        st = akma_system_failure(err, "write", path);
+    if (st == AKMA_OK)
+        st = akma_draft_publish(draft->file, path, true, err);
+    if (lock >= 0)
+        close(lock);
+    return st;
+}
+
+akma_status akma_store_restore(const akma_store *store, const akma_store_kind *kind,
+                               const char *path, akma_error *err)
+{
+    char resolved[PATH_MAX];
+    const char *url = store->shared->url;
+    const char *store_path = realpath(url, resolved) != NULL ? resolved : url;
+    akma_draft draft;
+    bool replaced = false;
+    akma_status st = akma_draft_open(&draft, store_path, AKMA_FILE_SECRET, err);
+    if (st == AKMA_OK)
+        st = load(&draft, path, store_path, err);
+    if (st == AKMA_OK && (st = check_draft(&draft, store, kind, err)) != AKMA_OK)
+        akma_error_set(err, st, "cannot restore %s: %s", path, err->text);
+    if (st == AKMA_OK)
+        st = finish_draft(&draft, store_path, err);
+    if (st == AKMA_OK)
+        st = install(&draft, store_path, &replaced, err);
+    akma_draft_close(&draft);
+    if (st == AKMA_OK)
+        printf("restored %s from %s\n", store_path, path);
+    if (st == AKMA_OK && replaced)
+        printf("the store that was there is now %s" REPLACED "\n", store_path);
+    return st;
+}
