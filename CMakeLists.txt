@@ -1,8 +1,9 @@
 cmake_minimum_required(VERSION 3.25)
-project(akma VERSION 0.1.0 LANGUAGES C
+project(akma VERSION 0.2.0 LANGUAGES C
     DESCRIPTION "Authenticate TLS connections by SIM (3GPP AKMA)")
 
 option(AKMA_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(AKMA_INSTALL "Add akma to what `cmake --install` installs" ${PROJECT_IS_TOP_LEVEL})
 option(AKMA_WERROR "Treat compiler warnings as errors" OFF)
 option(AKMA_FUZZ "Build the fuzz targets with libFuzzer (needs Clang)" OFF)
 set(AKMA_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefined or thread")

@@ -34,6 +34,13 @@ if(AKMA_FUZZ)
     add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 
+# akma_install(COMPONENT ...): install(), unless a parent project has not asked for it.
+function(akma_install component)
+    if(AKMA_INSTALL)
+        install(${ARGN} COMPONENT ${component})
+    endif()
+endfunction()
+
 # akma_sources(VAR [EXCEPT dir...]): the C files in and below the current folder.
 function(akma_sources var)
     cmake_parse_arguments(ARG "" "" EXCEPT ${ARGN})
@@ -53,7 +60,8 @@ function(akma_program name)
     add_executable(${name} main.c)
     target_link_libraries(${name} PRIVATE ${name}-parts)
     add_dependencies(${name} akma_provider)
-    install(TARGETS ${name})
+    string(REPLACE akma- "" role ${name})
+    akma_install(${role} TARGETS ${name} RUNTIME)
 endfunction()
 
 # akma_link_private_copies(LIBRARY): gives a shared library its own hidden copies of the small

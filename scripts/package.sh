@@ -1,5 +1,5 @@
 #!/bin/sh
-# Builds the Debian package in $AKMA_BUILD_DIR (default: build-deb). Arguments go to CMake.
+# Builds the Debian packages in $AKMA_BUILD_DIR (default: build-deb). Arguments go to CMake.
 set -eu
 cd "$(dirname "$0")/.."
 export AKMA_BUILD_DIR="${AKMA_BUILD_DIR:-build-deb}"

@@ -24,9 +24,11 @@ configure_file(akma-tls.pc.in akma-tls.pc @ONLY)
 # A second copy serves programs built against the build tree.
 string(REPLACE " " "\\ " PC_INCLUDEDIR ${CMAKE_CURRENT_SOURCE_DIR}/include)
 configure_file(akma-tls.pc.in ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/pkgconfig/akma-tls.pc @ONLY)
-install(TARGETS akma-tls EXPORT akma)
-install(DIRECTORY include/ TYPE INCLUDE)
-install(FILES ${CMAKE_CURRENT_BINARY_DIR}/akma-tls.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+# With its link libakma-tls.so, by which the provider opens it.
+akma_install(runtime TARGETS akma-tls EXPORT akma LIBRARY)
+akma_install(development DIRECTORY include/ TYPE INCLUDE)
+akma_install(development FILES ${CMAKE_CURRENT_BINARY_DIR}/akma-tls.pc
+    DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 
 if(WOLFSSL_FOUND AND EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/wolfssl/CMakeLists.txt)
     add_subdirectory(wolfssl)

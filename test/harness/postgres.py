@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import itertools
 import os
-import pwd
 import shutil
 import signal
 import tempfile
 from pathlib import Path
 
 from .lab import Lab, edit_yaml
-from .process import Server, free_port, run
+from .process import NOBODY, Server, as_user, free_port, run
 
 
 def tool(name: str) -> str:
@@ -26,12 +25,9 @@ class Postgres:
         self.port = free_port()
         self._folder = Path(tempfile.mkdtemp(prefix="akma-pg-"))
         self._numbers = itertools.count()
-        self._as_user: list[str] = []
-        if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
-            user = pwd.getpwnam("nobody")
-            os.chown(self._folder, user.pw_uid, user.pw_gid)
-            self._as_user = ["setpriv", f"--reuid={user.pw_uid}", f"--regid={user.pw_gid}",
-                             "--clear-groups"]
+        self._as_user = as_user(NOBODY)  # PostgreSQL refuses to run as root.
+        if self._as_user:
+            os.chown(self._folder, NOBODY, NOBODY)
         run(*self._as_user, tool("initdb"), "--no-sync", "--auth=trust", "--username=akma",
             "--encoding=UTF8", "--no-locale", "data", cwd=self._folder)
         self.start()

@@ -20,6 +20,7 @@ from .build import BIN, BUILD, MODULES, SANITIZER_RUNTIME
 T = TypeVar("T")
 Result = subprocess.CompletedProcess[str]
 
+NOBODY = 65534
 _FAULTS = {-signal.SIGSEGV, -signal.SIGABRT, -signal.SIGBUS, -signal.SIGILL, -signal.SIGFPE}
 _REPORT = re.compile(r"(ERROR|WARNING): \w+Sanitizer|: runtime error: ")
 _reserved: list[socket.socket] = []
@@ -40,6 +41,11 @@ def free_port() -> int:
             continue
         _reserved.append(lock)
         return port
+
+
+def as_user(uid: int) -> list[str]:
+    """What goes before a command to run it as that user. Nothing, without root."""
+    return ["setpriv", f"--reuid={uid}", f"--regid={uid}", "--clear-groups"] if os.geteuid() == 0 else []
 
 
 def wait_until(condition: Callable[[], T | None], timeout: float = 30) -> T:

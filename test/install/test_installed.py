@@ -1,4 +1,4 @@
-"""The product away from its checkout: unpacked from the .deb, and built from a clone."""
+"""The product away from its checkout: unpacked from its packages, and built from a clone."""
 
 import os
 import re
@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 
 import pytest
 from harness import BUILD, ROOT, SUPI, Lab, free_port, run
+from harness.guide import follow
 from harness.stock import start_akma_nginx
 
 PROGRAM = r"""
@@ -86,17 +87,31 @@ class Site(ExitStack):
 
 
 @pytest.fixture(scope="module")
-def deb(scratch):
+def debs(scratch):
     run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", scratch / "cpack",
         "-D", "CPACK_DEBIAN_COMPRESSION_TYPE=gzip", timeout=300)
-    [package] = (scratch / "cpack").glob("akma_*.deb")
-    return package
+    return {path.name.split("_")[0]: path for path in (scratch / "cpack").glob("*.deb")}
+
+
+def needs(debs, *names):
+    """These packages, and all that they bring along."""
+    found = set(names)
+    for name in found & set(debs):
+        depends = run("dpkg-deb", "--field", debs[name], "Depends").stdout
+        found |= needs(debs, *re.findall(r"(?:^|, )([\w.+-]+)", depends))
+    return found
+
+
+def unpack(debs, root, *names):
+    for name in needs(debs, *names) & set(debs):
+        run("dpkg-deb", "--extract", debs[name], root)
+    root.chmod(0o755)
+    return root / "usr"
 
 
 @pytest.fixture(scope="module")
-def usr(scratch, deb):
-    run("dpkg-deb", "--extract", deb, scratch / "root")
-    return scratch / "root" / "usr"
+def usr(scratch, debs):
+    return unpack(debs, scratch / "root", "akma")
 
 
 @pytest.fixture(scope="module")
@@ -105,9 +120,33 @@ def site(usr):
         yield made
 
 
-def test_the_package_names_what_it_needs(deb):
-    depends = run("dpkg-deb", "--field", deb, "Depends").stdout
-    assert all(name in depends for name in ("libssl3", "libnghttp2", "libsqlite3", "libpq5"))
+def test_each_role_gets_only_what_it_needs(debs):
+    def brings(name):
+        return set(re.findall(r"libpq|libsqlite|libwolfssl|libssl|libakma0", " ".join(needs(debs, name))))
+
+    assert brings("akma-ue") == brings("libakma0") == {"libssl", "libakma0"}
+    assert brings("akma-hn") == brings("akma-af") == {"libssl", "libakma0", "libpq", "libsqlite"}
+    assert needs(debs, "akma") > set(debs) and "libwolfssl" in brings("akma")
+
+
+def test_the_packages_hold_each_installed_file_once(scratch, debs):
+    run("cmake", "--install", BUILD, "--prefix", scratch / "plain")
+    packed = [line.split()[5].removeprefix("./usr/") for deb in debs.values()
+              for line in run("dpkg-deb", "--contents", deb).stdout.splitlines() if line[0] != "d"]
+    plain = {str(path.relative_to(scratch / "plain")) for path in (scratch / "plain").rglob("*") if not path.is_dir()}
+    assert len(packed) == len(set(packed))
+    assert set(packed) == plain | {f"share/doc/{name}/copyright" for name in debs}
+
+
+def test_three_parties_follow_the_guide_with_their_own_packages(scratch, debs):
+    """As root, each party is another user. The provider has one path, as it has on real machines."""
+    usr = unpack(debs, scratch / "roles", "akma-hn", "akma-ue")
+    assert not (usr / "bin" / "akma-af").exists()
+    (scratch / "home").mkdir()
+    follow("docs/guides/deploy.md", scratch / "home", env={"PATH": f"{usr}/bin:/usr/bin:/bin:/usr/sbin"},
+           users={"hn": 61001, "web": 61002, "device": 61003})
+    page = (ROOT / "docs/guides/deploy.md").read_text()
+    assert not re.search(r"^\w*\$ .*\b(openssl |sed |>>)", page, re.M)
 
 
 def test_from_the_package_stock_curl_reaches_stock_nginx(site):
@@ -139,10 +178,18 @@ def test_the_command_of_a_unit_serves_and_stops_cleanly(usr, lab, name):
     unit = (usr / f"lib/systemd/system/{name}.service").read_text()
     command = re.search(r"^ExecStart=(.*)", unit, re.M)[1].replace("/run/akma-ue", str(lab.tmp))
     program, *args, _ = shlex.split(command)
-    assert f"\nUser={program}\n" in unit and f"u {program} " in (usr / "lib/sysusers.d/akma.conf").read_text()
+    assert f"\nUser={program}\n" in unit and f"u {program} " in (usr / f"lib/sysusers.d/{program}.conf").read_text()
     rest = {"akma-hn": [lab.hn_yaml], "akma-ue": [lab.ue_dir() / "ue.yaml"],
             "akma-af": [lab.af_dir() / "af.yaml", f"--listen=127.0.0.1:{free_port()}"]}[program]
     assert lab.start(usr / "bin" / program, *args, *rest).stop() == 0
+
+
+def test_cmake_refuses_a_library_that_is_too_old(scratch):
+    (scratch / "old").mkdir()
+    (scratch / "old" / "sqlite3.pc").write_text("Name: SQLite\nDescription: old\nVersion: 3.31.1\n")
+    refusal = run("cmake", "-S", ROOT, "-B", scratch / "old" / "build", status=1,
+                  env={"PKG_CONFIG_PATH": scratch / "old"})
+    assert "sqlite3>=3.37" in refusal.stdout + refusal.stderr
 
 
 def test_a_clone_serves_by_fetch_content_and_installed_with_the_clone_deleted(scratch):
@@ -160,7 +207,11 @@ def test_a_clone_serves_by_fetch_content_and_installed_with_the_clone_deleted(sc
     with Site(fetched) as site:
         site.assert_connects(consumer)
 
-    run("cmake", "--install", fetched, "--prefix", prefix)
+    run("cmake", "--install", consumer.parent, "--prefix", prefix)
+    assert not prefix.exists(), "the parent asked for nothing"
+    run("cmake", "-DAKMA_INSTALL=ON", consumer.parent)
+    run("cmake", "--build", consumer.parent, timeout=550)
+    run("cmake", "--install", consumer.parent, "--prefix", prefix)
     shutil.rmtree(origin)
     shutil.rmtree(scratch / "fetcher")
     with Site(prefix) as site:

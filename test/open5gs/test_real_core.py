@@ -18,7 +18,7 @@ import yaml
 from harness import Lab, Server, run, wait_until
 from harness.model import public_bytes
 from harness.stock import dropin, start_akma_nginx
-from manual.test_guides import follow
+from harness.guide import follow
 
 OPEN5GS, UERANSIM = (Path(os.environ.get(name) or "/nonexistent") for name in ["AKMA_OPEN5GS", "AKMA_UERANSIM"])
 pytestmark = pytest.mark.skipif(not (OPEN5GS.is_dir() and UERANSIM.is_dir()),

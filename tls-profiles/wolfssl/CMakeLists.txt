@@ -18,9 +18,9 @@ configure_file(akma-tls-wolfssl.pc.in akma-tls-wolfssl.pc @ONLY)
 string(REPLACE " " "\\ " PC_INCLUDEDIR ${CMAKE_CURRENT_SOURCE_DIR}/include)
 configure_file(akma-tls-wolfssl.pc.in
     ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/pkgconfig/akma-tls-wolfssl.pc @ONLY)
-install(TARGETS akma-tls-wolfssl)
-install(DIRECTORY include/ TYPE INCLUDE)
-install(FILES ${CMAKE_CURRENT_BINARY_DIR}/akma-tls-wolfssl.pc
+akma_install(wolfssl TARGETS akma-tls-wolfssl LIBRARY)
+akma_install(wolfssl DIRECTORY include/ TYPE INCLUDE)
+akma_install(wolfssl FILES ${CMAKE_CURRENT_BINARY_DIR}/akma-tls-wolfssl.pc
     DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 
 if(AKMA_BUILD_TESTS)
