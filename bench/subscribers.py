@@ -1,4 +1,4 @@
-"""Whether importing subscribers takes time linear in the rows, and memory that does not grow."""
+"""Whether bulk work on subscribers takes time linear in the rows, and memory that does not grow."""
 
 import os
 import random
@@ -10,39 +10,55 @@ from report import Report
 from harness import Lab, environment
 
 SMALL, LARGE = 100_000, 1_000_000
+TABLE_ROW = "00101{0:010d},{1},{2},1{0:010d}\n"
+OPEN5GS_ROW = ('{{"_id":{{"$oid":"{0:024x}"}},"imsi":"00101{0:010d}","msisdn":["1{0:010d}"],"security":{{"k":"{1}",'
+               '"op":null,"opc":"{2}","amf":"8000","sqn":{{"$numberLong":"97"}}}},"slice":[{{"sst":1}}]}},')
 
 
-def write_table(path: Path, rows: int) -> None:
+def write(path: Path, rows: int, start: str, row: str, end: str) -> Path:
     """In no order, which is the worst for an index."""
     pick = random.Random(rows)
-    with path.open("w") as table:
-        table.write("imsi,k,opc,msisdn\n")
+    with path.open("w") as file:
+        file.write(start)
         for n in range(rows):
-            number = n * 2654435761 % 10**10
             keys = pick.randbytes(32).hex()
-            table.write(f"00101{number:010d},{keys[:32]},{keys[32:]},1{number:010d}\n")
+            file.write(row.format(n * 2654435761 % 10**10, keys[:32], keys[32:]))
+        file.write(end)
+    return path
 
 
-def measure(rows: int) -> tuple[float, float]:
+def cost(lab: Lab, rows: int, command: str, *args: object) -> tuple[float, float]:
     """CPU per row in microseconds, and peak memory in megabytes."""
-    with Lab() as lab:
-        path = lab.tmp / "subscribers.csv"
-        write_table(path, rows)
-        command = ["akma-hn", "subscribers", "-c", str(lab.hn_yaml), "import", str(path)]
-        with subprocess.Popen(command, env=environment(), stdout=subprocess.PIPE) as process:
-            assert process.stdout and str(rows).encode() in process.stdout.read()
-            usage = os.wait4(process.pid, 0)[2]
+    words = ["akma-hn", command, "-c", str(lab.hn_yaml), *map(str, args)]
+    with subprocess.Popen(words, env=environment(), stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
     return (usage.ru_utime + usage.ru_stime) / rows * 1e6, usage.ru_maxrss * 1024 / 1e6
 
 
+def measure(rows: int) -> dict[str, tuple[float, float]]:
+    with Lab() as lab:
+        table = write(lab.tmp / "table", rows, "imsi,k,opc,msisdn\n", TABLE_ROW, "")
+        costs = {"import of a table": cost(lab, rows, "subscribers", "import", table)}
+    with Lab() as lab:
+        export = write(lab.tmp / "json", rows, "[", OPEN5GS_ROW, "{}]")
+        costs["import of JSON"] = cost(lab, rows, "subscribers", "import", export)
+        costs["backup"] = cost(lab, rows, "store", "backup", lab.tmp / "backup")
+        costs["restore"] = cost(lab, rows, "store", "restore", lab.tmp / "backup")
+        costs["rotation"] = cost(lab, rows, "store", "rotate-key")
+        costs["export"] = cost(lab, rows, "subscribers", "export", lab.tmp / "out")
+        with (lab.tmp / "out").open() as out:
+            assert sum(1 for _ in out) >= rows + 1
+    return costs
+
+
 def main() -> None:
-    report = Report("Importing subscribers into SQLite")
-    (before, _), (large, memory), (after, _) = measure(SMALL), measure(LARGE), measure(SMALL)
-    small = (before + after) / 2
-    report.figure(f"CPU per row, {SMALL:,} rows", small, "us")
-    report.figure(f"CPU per row, {LARGE:,} rows", large, "us")
-    report.at_most("ten times the rows: CPU per row", large / small, 1.3)
-    report.at_most(f"peak memory for {LARGE:,} rows", memory, 256, "MB")
+    report = Report("Bulk work on subscribers in SQLite")
+    before, large, after = measure(SMALL), measure(LARGE), measure(SMALL)
+    for name, (cpu, memory) in large.items():
+        report.figure(f"{name}: CPU per row, {LARGE:,} rows", cpu, "us")
+        report.at_most(f"  over that of {SMALL:,} rows", 2 * cpu / (before[name][0] + after[name][0]), 1.3)
+        report.at_most("  peak memory", memory, 64, "MB")
     report.exit()
 
 

@@ -1,6 +1,7 @@
 #include "home-network/hn.h"
 
 #include "home-network/module.h"
+#include "support/log.h"
 
 static bool schema_at(size_t index, const akma_schema **schema)
 {
@@ -31,7 +32,7 @@ static void read_settings(akma_hn *hn, akma_error *err)
         akma_config_refuse(hn->config, "plmn", err, "expected the 5 or 6 digits of MCC and MNC");
 }
 
-akma_status akma_hn_open(akma_hn *hn, const char *path, akma_error *err)
+akma_status akma_hn_open_new(akma_hn *hn, const char *path, akma_error *err)
 {
     *hn = (akma_hn){0};
     akma_status st = akma_config_load(&hn->config, path, err);
@@ -50,6 +51,16 @@ akma_status akma_hn_open(akma_hn *hn, const char *path, akma_error *err)
         if (akma_hn_modules[i]->schema != NULL)
             st = akma_store_migrate(hn->store, akma_hn_modules[i]->schema, err);
     }
+    return st;
+}
+
+akma_status akma_hn_open(akma_hn *hn, const char *path, akma_error *err)
+{
+    akma_status st = akma_hn_open_new(hn, path, err);
+    if (st == AKMA_OK && akma_store_is_new(hn->store))
+        akma_log(AKMA_LOG_WARN,
+                 "there was neither a store nor its key, so this is a new and empty "
+                 "network; if they were lost, put the old key file back, and restore");
     return st;
 }
 

@@ -30,6 +30,8 @@ typedef struct {
 /* Reads hn.yaml, opens the store and brings every module's tables up to date. Close it even after
  * a failure. */
 AKMA_MUST_CHECK akma_status akma_hn_open(akma_hn *hn, const char *path, akma_error *err);
+/* The same, where a new store is no surprise. */
+AKMA_MUST_CHECK akma_status akma_hn_open_new(akma_hn *hn, const char *path, akma_error *err);
 void akma_hn_close(akma_hn *hn);
 
 /* What a module's start made, or NULL. */

@@ -22,7 +22,8 @@ struct akma_hn_module {
      * appends to its af.yaml; the second appends to ue.yaml and sim.yaml. */
     akma_status (*equip_af)(akma_lab *lab, akma_lab_af *af, akma_error *err);
     akma_status (*equip_devices)(akma_lab *lab, akma_error *err);
-    /* Once the AF's folder is sure to appear: what the store must know of it. */
+    /* Once the AF's folder is sure to appear: what the store must know of it. With no
+     * certificate, the AF has been removed. */
     akma_status (*list_af)(const akma_lab *lab, const akma_lab_af *af, akma_error *err);
 
     /* `serve`. start reads its section of hn->config, and may take pools and metrics from server.

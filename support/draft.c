@@ -135,16 +135,13 @@ akma_status akma_draft_write(const akma_draft *draft, akma_bytes content, akma_e
     return AKMA_OK;
 }
 
-/* So that a server can still read a file that root has renewed. */
+/* So that a server can still use a file that root has renewed. An empty one only held the name. */
 static bool inherit_access(int fd, const char *old_path)
 {
-    struct stat old, new;
+    struct stat old;
 
-    if (lstat(old_path, &old) != 0 || !S_ISREG(old.st_mode) || fstat(fd, &new) != 0 ||
-        fchown(fd, old.st_uid, old.st_gid) != 0)
-        return true;
-    bool shared_on_purpose = (old.st_mode & S_IROTH) == 0;
-    return !shared_on_purpose || fchmod(fd, new.st_mode | (old.st_mode & S_IRGRP)) == 0;
+    return lstat(old_path, &old) != 0 || !S_ISREG(old.st_mode) || old.st_size == 0 ||
+           fchown(fd, old.st_uid, old.st_gid) != 0 || fchmod(fd, old.st_mode & 0666) == 0;
 }
 
 /* A new name is durable only once its folder is. */

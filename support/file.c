@@ -69,7 +69,7 @@ akma_status akma_file_create(const char *path, akma_bytes content, mode_t mode, 
     return write_whole(path, content, mode, false, err);
 }
 
-akma_status akma_file_check_kind(const char *path, akma_bytes start, const char *kind,
+akma_status akma_file_check_kind(const char *path, off_t offset, const char *mark, const char *kind,
                                  akma_error *err)
 {
     uint8_t head[128];
@@ -79,8 +79,8 @@ akma_status akma_file_check_kind(const char *path, akma_bytes start, const char 
         return AKMA_OK;
 
     int fd = S_ISREG(facts.st_mode) ? open(path, O_RDONLY | O_CLOEXEC) : -1;
-    bool same = fd >= 0 && read(fd, head, sizeof head) >= (ssize_t)start.len &&
-                memcmp(head, start.data, start.len) == 0;
+    bool same = fd >= 0 && pread(fd, head, sizeof head, offset) >= (ssize_t)strlen(mark) &&
+                memcmp(head, mark, strlen(mark)) == 0;
     if (fd >= 0)
         close(fd);
     return same ? AKMA_OK

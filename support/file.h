@@ -18,8 +18,8 @@ AKMA_MUST_CHECK akma_status akma_file_create(const char *path, akma_bytes conten
                                              akma_error *err);
 
 /* Before a command replaces a file that a user has named: AKMA_E_EXISTS unless it is missing, empty
- * or starts with these octets, of which there are at most 128. kind is for the message. */
-AKMA_MUST_CHECK akma_status akma_file_check_kind(const char *path, akma_bytes start,
+ * or has this mark, of at most 128 characters, at that offset. kind is for the message. */
+AKMA_MUST_CHECK akma_status akma_file_check_kind(const char *path, off_t offset, const char *mark,
                                                  const char *kind, akma_error *err);
 
 /* Makes the folder and any missing parents. */

@@ -30,34 +30,6 @@ static akma_status print_service(const akma_row *row, void *arg, akma_error *err
     return AKMA_OK;
 }
 
-static akma_status check_listing(const akma_lab *lab, action wanted, const char *fqdn,
-                                 akma_error *err)
-{
-    int64_t expiry = 0;
-    akma_status st = akma_service_find(lab->hn.store, &expiry, fqdn, err);
-    if (st != AKMA_OK && st != AKMA_E_NOT_FOUND)
-        return st;
-    if (wanted == ADD && expiry != 0)
-        return AKMA_FAIL(err, AKMA_E_EXISTS, "%s is a service already; use `af renew`", fqdn);
-    if (wanted == RENEW && expiry == 0)
-        return AKMA_FAIL(err, AKMA_E_NOT_FOUND, "%s %s; use `af add`", fqdn,
-                         st == AKMA_OK ? "was removed" : "is not listed");
-    if (wanted == REMOVE && st != AKMA_OK && akma_arg(lab->args, "unlisted") == NULL)
-        return AKMA_FAIL(err, AKMA_E_NOT_FOUND,
-                         "%s is not listed; see `af list`, or add --unlisted if the CA has "
-                         "certified it by other means",
-                         fqdn);
-    return AKMA_OK;
-}
-
-static akma_status remove_service(const akma_lab *lab, const char *fqdn, akma_error *err)
-{
-    akma_status st = akma_service_remove(lab->hn.store, fqdn, err);
-    if (st == AKMA_OK)
-        printf("removed %s; it gets no more keys\n", fqdn);
-    return st;
-}
-
 /* AKMA_E_NOT_FOUND if the folder holds no service's settings. */
 static akma_status check_own_folder(const char *out, const char *fqdn, akma_error *err)
 {
@@ -73,6 +45,39 @@ static akma_status check_own_folder(const char *out, const char *fqdn, akma_erro
         akma_error_set(err, AKMA_E_EXISTS, "%s is another service's; choose another folder", path);
     akma_config_free(root);
     return err->status;
+}
+
+static akma_status check_listing(const akma_lab *lab, action wanted, const char *fqdn,
+                                 akma_error *err)
+{
+    int64_t expiry = 0;
+    akma_status st = akma_service_find(lab->hn.store, &expiry, fqdn, err);
+    if (st != AKMA_OK && st != AKMA_E_NOT_FOUND)
+        return st;
+    if (wanted == ADD && expiry != 0)
+        return AKMA_FAIL(err, AKMA_E_EXISTS, "%s is a service already; use `af renew`", fqdn);
+    /* An older `init` listed nobody, and the folder may have gone to its server since. */
+    if (wanted == RENEW && expiry == 0 &&
+        (st == AKMA_OK ||
+         check_own_folder(akma_arg(lab->args, "out"), fqdn, &(akma_error){0}) != AKMA_OK))
+        return AKMA_FAIL(err, AKMA_E_NOT_FOUND, "%s %s; use `af add`", fqdn,
+                         st == AKMA_OK ? "was removed" : "is not listed");
+    if (wanted == REMOVE && st != AKMA_OK && akma_arg(lab->args, "unlisted") == NULL)
+        return AKMA_FAIL(err, AKMA_E_NOT_FOUND,
+                         "%s is not listed; see `af list`, or add --unlisted if the CA has "
+                         "certified it by other means",
+                         fqdn);
+    return AKMA_OK;
+}
+
+static akma_status remove_service(const akma_lab *lab, const char *fqdn, akma_error *err)
+{
+    akma_lab_af gone = {0};
+    snprintf(gone.fqdn, sizeof gone.fqdn, "%s", fqdn);
+    akma_status st = akma_lab_list_af(lab, &gone, err);
+    if (st == AKMA_OK)
+        printf("removed %s; it gets no more keys\n", fqdn);
+    return st;
 }
 
 /* A drop-in reads the marker only when its host starts, so that is replaced only near its end. */

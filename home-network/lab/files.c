@@ -4,6 +4,7 @@
 #include "home-network/lab/steps.h"
 #include "home-network/module.h"
 #include "home-network/services.h"
+#include "support/log.h"
 
 static void put_setting(akma_buf *yaml, const char *key, const char *value)
 {
@@ -138,7 +139,8 @@ akma_status akma_lab_write_af(akma_lab *lab, akma_lab_af *af, akma_error *err)
 
 akma_status akma_lab_list_af(const akma_lab *lab, const akma_lab_af *af, akma_error *err)
 {
-    akma_status st = akma_service_put(lab->hn.store, af->fqdn, af->cert, err);
+    akma_status st = af->cert != NULL ? akma_service_put(lab->hn.store, af->fqdn, af->cert, err)
+                                      : akma_service_remove(lab->hn.store, af->fqdn, err);
     for (size_t i = 0; st == AKMA_OK && akma_hn_modules[i] != NULL; i++) {
         if (akma_hn_modules[i]->list_af != NULL)
             st = akma_hn_modules[i]->list_af(lab, af, err);
@@ -201,7 +203,10 @@ akma_status akma_lab_prepare_devices(akma_lab *lab, akma_error *err)
     akma_put_format(&lab->ue_yaml, "  ca: ca.pem\n"
                                    "ca: ca.pem\n"
                                    "afs:  # AKMA is offered to these names alone\n");
+    size_t without_services = lab->ue_yaml.len;
     akma_status st = akma_services_each(lab->hn.store, put_service, &lab->ue_yaml, err);
+    if (st == AKMA_OK && lab->ue_yaml.len == without_services)
+        akma_log(AKMA_LOG_WARN, "no service is listed, so the device will offer its SIM to none");
     akma_put_format(&lab->ue_yaml, "mode: akma\n");
     for (size_t i = 0; st == AKMA_OK && akma_hn_modules[i] != NULL; i++) {
         if (akma_hn_modules[i]->equip_devices != NULL)

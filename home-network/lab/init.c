@@ -114,7 +114,7 @@ static akma_status reopen(builder *self, akma_error *err)
     akma_status st = akma_lab_write_hn(lab, &self->listen, err);
     if (st == AKMA_OK)
         st = akma_path(path, err, "%s/hn.yaml", lab->draft.folder);
-    return st == AKMA_OK ? akma_hn_open(&lab->hn, path, err) : st;
+    return st == AKMA_OK ? akma_hn_open_new(&lab->hn, path, err) : st;
 }
 
 static akma_status make_home_network(builder *self, akma_error *err)

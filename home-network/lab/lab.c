@@ -8,6 +8,7 @@
 
 #include "home-network/lab/steps.h"
 #include "home-network/services.h"
+#include "support/log.h"
 
 #define MAX_DAYS 36500
 
@@ -153,6 +154,9 @@ akma_status akma_lab_find_url(akma_lab *lab, akma_error *err)
     if (text != NULL) {
         if (akma_url_parse(&url, text, NULL) != AKMA_OK || !url.tls || strcmp(url.target, "/") != 0)
             return akma_config_refuse(root, "url", err, "expected https://HOST:PORT");
+        if (!is_home(lab, url.address.host))
+            akma_log(AKMA_LOG_WARN, "the setting url names %s, which `cert` does not",
+                     url.address.host);
         lab->address = url.address;
     } else if (lab->host_count > 0 && akma_address_parse(&lab->address, listen, NULL) == AKMA_OK &&
                lab->address.port != 0) {

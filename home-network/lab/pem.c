@@ -81,6 +81,17 @@ akma_status akma_lab_load_ca(akma_lab *lab, akma_error *err)
     return AKMA_OK;
 }
 
+static bool suits_tls(const EVP_PKEY *key)
+{
+    char group[32];
+    size_t index;
+    if (EVP_PKEY_is_a(key, "EC"))
+        return EVP_PKEY_get_group_name(key, group, sizeof group, NULL) == 1 &&
+               akma_names_find(AKMA_NAMES(SN_X9_62_prime256v1, SN_secp384r1, SN_secp521r1), group,
+                               &index);
+    return !EVP_PKEY_is_a(key, "DSA") && EVP_PKEY_get_security_bits(key) >= MIN_SECURITY_BITS;
+}
+
 /* Its names are not read: the operator's command says whose key it is. */
 akma_status akma_lab_read_request(const akma_lab *lab, EVP_PKEY **key, const char *path,
                                   akma_error *err)
@@ -96,9 +107,11 @@ akma_status akma_lab_read_request(const akma_lab *lab, EVP_PKEY **key, const cha
         st = AKMA_FAIL(err, AKMA_E_MALFORMED, "%s holds no PEM certificate request", path);
     if (st == AKMA_OK && X509_REQ_verify_ex(request, *key, crypto->libctx, crypto->propq) != 1)
         st = AKMA_FAIL(err, AKMA_E_BAD_SIGNATURE, "%s was not signed by its own key", path);
-    if (st == AKMA_OK && EVP_PKEY_get_security_bits(*key) < MIN_SECURITY_BITS)
-        st = AKMA_FAIL(err, AKMA_E_FORBIDDEN,
-                       "the key in %s is too weak; use P-256, or RSA of 2048 bits or more", path);
+    if (st == AKMA_OK && !suits_tls(*key))
+        st = AKMA_FAIL(
+            err, AKMA_E_FORBIDDEN,
+            "the key in %s is too weak, or not for TLS 1.3; use P-256, or RSA of 2048 bits or more",
+            path);
     X509_REQ_free(request);
     close_pem(in, &text);
     return st;

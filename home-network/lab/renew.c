@@ -46,6 +46,15 @@ static akma_status put_rest(akma_buf *pem, const char *path, akma_error *err)
     return st;
 }
 
+/* The store must know of a service's certificates. */
+static akma_status refuse_service(const akma_row *row, void *cert, akma_error *err)
+{
+    const char *fqdn = akma_row_text(row, 0);
+    if (X509_check_host(cert, fqdn, 0, X509_CHECK_FLAG_NO_WILDCARDS, NULL) != 1)
+        return AKMA_OK;
+    return AKMA_FAIL(err, AKMA_E_FORBIDDEN, "that is the certificate of %s; use `af renew`", fqdn);
+}
+
 static akma_status renew(akma_lab *lab, const char *path, akma_error *err)
 {
     char time[AKMA_RFC3339_SIZE];
@@ -55,6 +64,8 @@ static akma_status renew(akma_lab *lab, const char *path, akma_error *err)
     if (st == AKMA_OK && X509_verify(cert, lab->ca_key) != 1)
         st = AKMA_FAIL(err, AKMA_E_WRONG_KEY, "this CA did not issue %s; renew it at its issuer",
                        path);
+    if (st == AKMA_OK)
+        st = akma_services_each(lab->hn.store, refuse_service, cert, err);
     if (st == AKMA_OK)
         st = akma_lab_renew(lab, cert, &pem, err);
     if (st == AKMA_OK)

@@ -62,7 +62,7 @@ AKMA_MUST_CHECK akma_status akma_lab_write_hn(const akma_lab *lab, const akma_ad
 AKMA_MUST_CHECK akma_status akma_lab_copy_ca(const akma_lab *lab, const char *folder,
                                              akma_error *err);
 AKMA_MUST_CHECK akma_status akma_lab_write_af(akma_lab *lab, akma_lab_af *af, akma_error *err);
-/* Puts an AF whose files are staged into the store. */
+/* Puts an AF whose files are staged into the store, or with no certificate removes it. */
 AKMA_MUST_CHECK akma_status akma_lab_list_af(const akma_lab *lab, const akma_lab_af *af,
                                              akma_error *err);
 /* Once, when the services are listed: works out what every device's files hold. */

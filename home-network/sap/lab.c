@@ -6,6 +6,7 @@
 #include "home-network/sap/sap.h"
 #include "keys/pe.h"
 #include "keys/sap/key.h"
+#include "support/log.h"
 
 #define KEY_FILE "sap-key.pem"
 
@@ -70,6 +71,16 @@ akma_status akma_smf_equip_af(akma_lab *lab, akma_lab_af *af, akma_error *err)
 
 akma_status akma_smf_list_af(const akma_lab *lab, const akma_lab_af *af, akma_error *err)
 {
+    if (af->cert == NULL &&
+        is_in_settings(akma_config_find(lab->hn.config, "sap.services"), af->fqdn, err) &&
+        akma_config_bool(lab->hn.config, "sap.enabled", false, err))
+        akma_log(AKMA_LOG_WARN, "take %s out of sap.services, or its key returns with its name",
+                 af->fqdn);
+    if (af->cert == NULL)
+        return akma_store_run(
+            lab->hn.store,
+            AKMA_SQL("DELETE FROM sap_services WHERE fqdn = $1", akma_sql_text(af->fqdn)), NULL,
+            err);
     if (af->sap_key.len == 0)
         return AKMA_OK;
     return akma_store_run(lab->hn.store,

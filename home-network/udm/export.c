@@ -100,7 +100,7 @@ akma_status akma_udm_export(akma_store *store, const char *path, akma_error *err
     exporter job = {store, path, .draft.fd = STDOUT_FILENO, .progress.doing = "writing"};
     bool to_file = strcmp(path, "-") != 0 && strcmp(path, "/dev/stdout") != 0;
     akma_status st = AKMA_OK;
-    if (to_file && (st = akma_file_check_kind(path, akma_text(HEADER), "export", err)) == AKMA_OK)
+    if (to_file && (st = akma_file_check_kind(path, 0, HEADER, "export", err)) == AKMA_OK)
         st = akma_draft_open(&job.draft, path, AKMA_FILE_SECRET, err);
     if (st == AKMA_OK)
         st = akma_store_session(store, export_all, &job, err);

@@ -4,47 +4,53 @@
 
 #define NAME_SIZE 32
 
-/* With the names of Open5GS, free5GC, OpenAirInterface, srsRAN and TS 29.505. */
-static const struct {
+typedef struct {
     const char *name;
     akma_field field;
-} KNOWN[] = {
+} known;
+
+static const known OWN[] = {
     {"supi", AKMA_FIELD_SUPI},
     {"imsi", AKMA_FIELD_IMSI},
-    {"ueid", AKMA_FIELD_UE_ID},
     {"k", AKMA_FIELD_K},
     {"ki", AKMA_FIELD_K},
     {"key", AKMA_FIELD_K},
-    {"permanentkey", AKMA_FIELD_K},
-    {"permanentkeyvalue", AKMA_FIELD_K},
-    {"encpermanentkey", AKMA_FIELD_K},
     {"opc", AKMA_FIELD_OPC},
-    {"opcvalue", AKMA_FIELD_OPC},
-    {"opckey", AKMA_FIELD_OPC},
-    {"encopckey", AKMA_FIELD_OPC},
     {"op", AKMA_FIELD_OP},
-    {"opvalue", AKMA_FIELD_OP},
-    {"opopc", AKMA_FIELD_OP_OR_OPC},
     {"optype", AKMA_FIELD_OP_TYPE},
     {"topc", AKMA_FIELD_TOPC},
-    {"enctopckey", AKMA_FIELD_TOPC},
     {"top", AKMA_FIELD_TOP},
     {"algorithm", AKMA_FIELD_ALGORITHM},
-    {"algorithmid", AKMA_FIELD_ALGORITHM},
-    {"algo", AKMA_FIELD_ALGORITHM},
-    {"auth", AKMA_FIELD_ALGORITHM},
     {"iterations", AKMA_FIELD_ITERATIONS},
     {"reslength", AKMA_FIELD_RES_LENGTH},
     {"reslen", AKMA_FIELD_RES_LENGTH},
     {"amf", AKMA_FIELD_AMF},
-    {"authenticationmanagementfield", AKMA_FIELD_AMF},
     {"sqn", AKMA_FIELD_SQN},
+    {"msisdn", AKMA_FIELD_MSISDN},
+    {"mnc", AKMA_FIELD_MNC},
+    {0},
+};
+
+/* Of Open5GS, free5GC, OpenAirInterface, srsRAN, simulators and TS 29.505. */
+static const known FOREIGN[] = {
+    {"ueid", AKMA_FIELD_UE_ID},
+    {"permanentkey", AKMA_FIELD_K},
+    {"permanentkeyvalue", AKMA_FIELD_K},
+    {"encpermanentkey", AKMA_FIELD_K},
+    {"opcvalue", AKMA_FIELD_OPC},
+    {"opckey", AKMA_FIELD_OPC},
+    {"encopckey", AKMA_FIELD_OPC},
+    {"opvalue", AKMA_FIELD_OP},
+    {"opopc", AKMA_FIELD_OP_OR_OPC},
+    {"enctopckey", AKMA_FIELD_TOPC},
+    {"algorithmid", AKMA_FIELD_ALGORITHM},
+    {"algo", AKMA_FIELD_ALGORITHM},
+    {"auth", AKMA_FIELD_ALGORITHM},
+    {"authenticationmanagementfield", AKMA_FIELD_AMF},
     {"sequencenumber", AKMA_FIELD_SQN},
     {"securitysqn", AKMA_FIELD_DECIMAL_SQN},
-    {"msisdn", AKMA_FIELD_MSISDN},
     {"msisdn0", AKMA_FIELD_MSISDN},
     {"gpsis", AKMA_FIELD_MSISDN},
-    {"mnc", AKMA_FIELD_MNC},
     {"plmn", AKMA_FIELD_PLMN},
     {"plmnid", AKMA_FIELD_PLMN},
     {"count", AKMA_FIELD_HOW_MANY},
@@ -58,9 +64,11 @@ static const struct {
     {"endimsi", AKMA_FIELD_LAST_IMSI},
     {"imsiend", AKMA_FIELD_LAST_IMSI},
     {"ueidend", AKMA_FIELD_LAST_IMSI},
+    {"usernumber", AKMA_FIELD_HOW_MANY},
+    {0},
 };
 
-static akma_field look_up(akma_bytes name)
+static akma_field look_up(akma_bytes name, bool foreign_too)
 {
     char letters[NAME_SIZE] = "";
     size_t len = 0;
@@ -72,21 +80,28 @@ static akma_field look_up(akma_bytes name)
             return AKMA_FIELD_OTHER;
         letters[len++] = (char)tolower(name.data[i]);
     }
-    for (size_t i = 0; i < AKMA_COUNT(KNOWN); i++) {
-        if (letters[0] == KNOWN[i].name[0] && strcmp(letters, KNOWN[i].name) == 0)
-            return KNOWN[i].field;
+    for (int foreign = 0; foreign <= foreign_too; foreign++) {
+        for (const known *entry = foreign ? FOREIGN : OWN; entry->name != NULL; entry++) {
+            if (letters[0] == entry->name[0] && strcmp(letters, entry->name) == 0)
+                return entry->field;
+        }
     }
     return AKMA_FIELD_OTHER;
 }
 
 akma_field akma_field_named(akma_bytes name)
 {
-    akma_field field = look_up(name);
+    akma_field field = look_up(name, true);
     bool is_path = name.len > 0 && memchr(name.data, ' ', name.len) == NULL;
     for (akma_bytes outer;
          field == AKMA_FIELD_OTHER && is_path && akma_bytes_split(&name, '.', &outer);)
-        field = look_up(name);
+        field = look_up(name, true);
     return field;
+}
+
+bool akma_field_is_own_name(akma_bytes name)
+{
+    return look_up(name, false) != AKMA_FIELD_OTHER;
 }
 
 bool akma_field_is_identity(akma_field field)

@@ -33,6 +33,8 @@ typedef enum {
 /* The field that a column heading or a key names, in any letter case and punctuation. Of a path
  * such as "security.opc", the end counts. */
 akma_field akma_field_named(akma_bytes name);
+/* Whether it is one of our names, and so beats another program's for the same field. */
+bool akma_field_is_own_name(akma_bytes name);
 
 bool akma_field_is_identity(akma_field field);
 bool akma_field_is_secret(akma_field field);

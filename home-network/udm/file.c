@@ -34,29 +34,35 @@ static bool is_yaml_value(akma_bytes text)
     text = skip_any(text, " \t'\"\xa0\xc2");
     akma_bytes start = AKMA_BYTES(text.data, text.len < 16 ? text.len : 16);
     size_t digits = start.len - skip_any(start, "0123456789abcdefABCDEFxX :-").len;
-    return text.len == 0 || is_one_of(text.data[0], "*&!{>|\r\n") || digits >= 8;
+    return text.len == 0 || is_one_of(text.data[0], "#*&!{>|\r\n") || digits >= 8;
 }
 
 /* Whether, outside comments, K and the subscriber or OP are named before a colon. */
 static bool looks_like_yaml(akma_bytes text)
 {
-    bool names_k = false, names_more = false, in_comment = false;
+    bool names_k = false, names_more = false, in_comment = false, in_phrase = false;
+    uint8_t before = '\n'; /* the last that is no space */
     akma_bytes word = {text.data, 0};
     for (size_t at = 0; at < text.len && !(names_k && names_more); at++) {
         uint8_t c = text.data[at];
-        in_comment = c == '#' || (in_comment && !is_one_of(c, "\r\n"));
+        in_comment =
+            (c == '#' && is_one_of(before, "\r\n")) || (in_comment && !is_one_of(c, "\r\n"));
         if (isalnum(c) || c == '_' || c == '-') {
-            if (word.data + word.len != text.data + at)
+            if (word.data + word.len != text.data + at) {
                 word = AKMA_BYTES(text.data + at, 0);
+                in_phrase = isalnum(before);
+            }
             word.len++;
         } else if (is_one_of(c, ":\r\n")) {
-            akma_field field = c == ':' && !in_comment ? akma_field_named(word) : AKMA_FIELD_OTHER;
+            akma_field field =
+                c == ':' && !in_comment && !in_phrase ? akma_field_named(word) : AKMA_FIELD_OTHER;
             if (field == AKMA_FIELD_K)
                 names_k |= is_yaml_value(AKMA_BYTES(text.data + at + 1, text.len - at - 1));
             else
                 names_more |= akma_field_is_identity(field) || akma_field_is_secret(field);
             word.len = 0;
         }
+        before = is_one_of(c, " \t") ? before : c;
     }
     return names_k && names_more;
 }
@@ -90,6 +96,9 @@ akma_status akma_subscriber_file_read(void *source, akma_record_fn *take, void *
     if (st != AKMA_OK)
         return AKMA_FAIL(err, st, "%s: %s", file->path, fault.text);
     if (sink.count == 0)
-        return AKMA_FAIL(err, AKMA_E_MALFORMED, "%s: it lists no subscriber", file->path);
+        return AKMA_FAIL(
+            err, AKMA_E_MALFORMED,
+            "%s: it lists no subscriber; each needs imsi or supi; k, ki or key; and opc or op",
+            file->path);
     return AKMA_OK;
 }

@@ -17,12 +17,13 @@ static size_t count_if(const char *text, int (*counts)(int))
 static bool is_plausible(akma_field field, const char *text)
 {
     if (akma_field_is_identity(field))
-        return count_if(text, isdigit) >= 6 || strchr(text, '@') != NULL;
+        return count_if(text, isdigit) >= (field == AKMA_FIELD_UE_ID ? 6 : 1) ||
+               strchr(text, '@') != NULL;
     if (akma_field_is_secret(field))
         return count_if(text, isxdigit) >= 24 &&
                count_if(text, isalnum) <= count_if(text, isxdigit) + 2;
     if (field == AKMA_FIELD_AMF)
-        return strlen(text) <= sizeof "0x8000" &&
+        return strlen(text) >= 4 && strlen(text) <= sizeof "0x8000" &&
                count_if(text, isalnum) <= count_if(text, isxdigit) + 1;
     return true;
 }

@@ -7,6 +7,8 @@
 
 #include <openssl/crypto.h>
 
+#include "support/log.h"
+
 #define REFUSE(err, ...) AKMA_FAIL((err), AKMA_E_MALFORMED, __VA_ARGS__)
 #define AS_TEXT "format the column as text and enter it again"
 
@@ -25,7 +27,7 @@ static bool read_word(word *out, akma_bytes text, const char *separators)
         char c = (char)text.data[at];
         at += space > 0 ? space : 1;
         bool marks_text =
-            (out->len == 0 && strchr("='\"", c)) || (at == text.len && strchr("'\"", c));
+            (out->len == 0 && strchr("='\"`", c)) || (at == text.len && strchr("'\"`", c));
         if (c == '\0' || out->len == sizeof out->text - 1)
             return false;
         if (space == 0 && !marks_text && strchr(separators, c) == NULL)
@@ -352,14 +354,15 @@ akma_field akma_record_identity(const akma_bytes fields[AKMA_FIELD_COUNT])
 }
 
 static akma_status refuse_range(akma_field *last, const akma_bytes *fields, akma_bytes identity,
-                                akma_error *err)
+                                uint64_t row, akma_error *err)
 {
     word count = {0};
     if (read_word(&count, fields[ *last = AKMA_FIELD_HOW_MANY], ""))
         drop_zero_fraction(&count);
-    if ((is_digits(&count) && strtoull(count.text, NULL, 10) > 1) ||
-        (fields[ *last = AKMA_FIELD_LAST_IMSI].len > 0 &&
-         !akma_bytes_equal(fields[*last], identity)))
+    uint64_t how_many = is_digits(&count) ? strtoull(count.text, NULL, 10) : 0;
+    /* A column of that name may only number the rows. */
+    if ((how_many > 1 && how_many != row) || (fields[ *last = AKMA_FIELD_LAST_IMSI].len > 0 &&
+                                              !akma_bytes_equal(fields[*last], identity)))
         return REFUSE(err, "a count or a last IMSI makes this a range of subscribers; list each "
                            "one, or remove that value to import the first alone");
     return AKMA_OK;
@@ -374,7 +377,7 @@ static akma_status read_record(akma_record *record, akma_field *last, const akma
     akma_field identity = akma_record_identity(fields);
     akma_status st = read_identity(record, fields[ *last = identity], fields, &sink->plmn, err);
     if (st == AKMA_OK)
-        st = refuse_range(last, fields, fields[identity], err);
+        st = refuse_range(last, fields, fields[identity], sink->count, err);
     if (st == AKMA_OK && fields[ *last = AKMA_FIELD_OP_OR_OPC].len > 0) {
         if (fields[AKMA_FIELD_OP_TYPE].len == 0)
             return REFUSE(err, "nothing says whether OP/OPc is OP or OPc; add OP_Type");
@@ -388,6 +391,13 @@ static akma_status read_record(akma_record *record, akma_field *last, const akma
         st = read_sqn(&who->sqn, fields[ *last = decimal ? AKMA_FIELD_DECIMAL_SQN : AKMA_FIELD_SQN],
                       decimal, err);
     return st == AKMA_OK ? read_msisdn(who->gpsi, fields[*last = AKMA_FIELD_MSISDN], err) : st;
+}
+
+static bool is_known_algorithm(akma_bytes text)
+{
+    word value;
+    return read_word(&value, text, "") &&
+           (value.len == 0 || drop_prefix(&value, "mil") || drop_prefix(&value, "tuak"));
 }
 
 akma_status akma_record_put(akma_record_sink *sink, const akma_bytes fields[AKMA_FIELD_COUNT],
@@ -407,6 +417,11 @@ akma_status akma_record_put(akma_record_sink *sink, const akma_bytes fields[AKMA
     akma_status st = read_record(&record, &last, sink, trimmed, &fault);
     if (field_lines != NULL && field_lines[last] > 0)
         line = field_lines[last];
+    if (st == AKMA_OK && !sink->warned && !is_known_algorithm(trimmed[AKMA_FIELD_ALGORITHM])) {
+        sink->warned = true;
+        akma_log(AKMA_LOG_WARN,
+                 "line %" PRIu64 ": the algorithm is unknown, and taken for Milenage", line);
+    }
     if (st == AKMA_OK)
         st = sink->take(&record, sink->arg, err);
     else

@@ -31,6 +31,7 @@ typedef struct {
     akma_record_fn *take;
     void *arg;
     uint64_t count;
+    bool warned;
 } akma_record_sink;
 
 /* The field that names the subscriber. */

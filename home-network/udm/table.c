@@ -117,16 +117,22 @@ static akma_status read_header(table *self, akma_error *err)
 {
     size_t known = 0;
     size_t repeated = 0;
+    bool by_own_name[AKMA_FIELD_COUNT] = {false};
     for (size_t field = 0; field < AKMA_FIELD_COUNT; field++)
         self->column_of[field] = MAX_COLUMNS;
     for (size_t column = 0; column < self->cells.count; column++) {
         akma_field field = akma_field_named(cell_at(&self->cells, column));
         if (field == AKMA_FIELD_OTHER)
             continue;
-        if (has(self, field))
-            repeated = column + 1;
-        self->column_of[field] = column;
         known++;
+        bool is_own = akma_field_is_own_name(cell_at(&self->cells, column));
+        bool beats = !has(self, field) || (is_own && !by_own_name[field]);
+        if (!beats && is_own == by_own_name[field] && (is_own || field <= AKMA_FIELD_TOP))
+            repeated = column + 1;
+        if (beats) {
+            self->column_of[field] = column;
+            by_own_name[field] = is_own;
+        }
     }
     if (known < 2 ||
         !(has(self, AKMA_FIELD_SUPI) || has(self, AKMA_FIELD_IMSI) || has(self, AKMA_FIELD_UE_ID)))
@@ -271,16 +277,34 @@ static bool swallows_rows(akma_bytes cell)
     return cell.len > 0 && holds_any(cell, "\n") && akma_longest_hex_run(cell) >= KEY_DIGITS;
 }
 
-/* A ruler under the header, or a remark where the first column cannot start with its mark. */
+/* A ruler, psql's count of rows, or a remark where the first column cannot start with its mark. */
 static bool is_no_row(const table *self, akma_bytes line)
 {
-    bool is_srsran = self->column_of[AKMA_FIELD_ALGORITHM] == 1 &&
-                     self->column_of[AKMA_FIELD_IMSI] == 2 && self->column_of[AKMA_FIELD_K] == 3;
+    bool is_srsran = self->column_of[AKMA_FIELD_OP_OR_OPC] == 5;
     size_t ruled = 0;
     while (ruled < line.len && strchr("-=+|: ", line.data[ruled]) != NULL)
         ruled++;
-    return ruled == line.len || ((self->words > 0 || is_srsran) && starts_with(line, "#")) ||
+    return ruled == line.len ||
+           (starts_with(line, "(") && memmem(line.data, line.len, " row", 4) != NULL &&
+            line.len < sizeof "(10000000 rows)") ||
+           ((self->words > 0 || is_srsran) && starts_with(line, "#")) ||
            (self->words > 0 && starts_with(line, "*"));
+}
+
+/* Files that were joined may order their columns differently. */
+static bool is_next_header(table *self, akma_bytes line)
+{
+    size_t column_of[AKMA_FIELD_COUNT], words = self->words;
+    akma_error ignored = {0};
+    memcpy(column_of, self->column_of, sizeof column_of);
+    bool found = akma_longest_hex_run(line) < IMSI_MIN_DIGITS && line.len > 0 &&
+                 is_spaced_header(self, line, &ignored);
+    if (!found) {
+        memcpy(self->column_of, column_of, sizeof column_of);
+        self->words = words;
+    }
+    row_begin(&self->cells);
+    return found;
 }
 
 static akma_status next_line(table *self, akma_bytes *line, akma_error *err)
@@ -315,6 +339,8 @@ static akma_status next_row(table *self, akma_error *err)
         akma_status st = next_line(self, &line, err);
         if (st != AKMA_OK || (line.data == NULL && cells->fed == 0))
             return st;
+        if (self->words > 0 && is_next_header(self, akma_field_trim(line)))
+            continue;
         if (cells->fed == 0 && is_no_row(self, akma_field_trim(line)))
             continue;
         if (self->words > 0)

@@ -82,7 +82,14 @@ static akma_status pass_on(reader *self, akma_findings *findings, uint64_t line,
     return st;
 }
 
-/* An IMSI or a key that is left over is a damaged subscriber, whom passing on refuses. */
+/* For an IMSI or a K of a damaged subscriber. If there are both, they are of two. */
+static akma_status refuse_halves(reader *self, level *at, uint64_t line, akma_error *err)
+{
+    if (akma_findings_name_someone(&at->own))
+        akma_findings_drop(&at->own, 1U << AKMA_FIELD_K);
+    return pass_on(self, &at->own, line, err);
+}
+
 static akma_status check_leftovers(reader *self, level *at, akma_error *err)
 {
     for (akma_field field = 0; field <= AKMA_FIELD_DECIMAL_SQN; field++) {
@@ -91,13 +98,18 @@ static akma_status check_leftovers(reader *self, level *at, akma_error *err)
             (stray->anchored && !akma_field_is_identity(field)))
             continue;
         if (field <= AKMA_FIELD_K)
-            return pass_on(self, &at->own, stray->line, err);
+            return refuse_halves(self, at, stray->line, err);
         if (!self->warned_of_stray)
             akma_log(AKMA_LOG_WARN,
                      "%s: line %" PRIu64 ": this stands outside every subscriber, and is not used",
                      self->in.path, stray->line);
         self->warned_of_stray = true;
     }
+    const akma_finding *count = akma_finding_of(&at->own, AKMA_FIELD_HOW_MANY);
+    if (count != NULL && strtoull(count->text, NULL, 10) > self->sink->count)
+        akma_log(AKMA_LOG_WARN,
+                 "%s: line %" PRIu64 ": this count is more than the subscribers listed",
+                 self->in.path, count->line);
     akma_findings_drop(&at->own, EVERY_FIELD);
     return AKMA_OK;
 }
@@ -108,12 +120,13 @@ static akma_status flush_whole(reader *self, level *at, akma_error *err)
     return at->whole.found != 0 ? pass_on(self, &at->whole, at->whole_line, err) : AKMA_OK;
 }
 
-/* Takes the findings of a value within `at`, and leaves them empty. */
+/* Takes the findings of a value within `at`, and leaves them empty. A collection is one that has
+ * passed subscribers on. */
 static akma_status absorb(reader *self, level *at, const place *under, akma_findings *findings,
-                          uint64_t line, akma_error *err)
+                          uint64_t line, bool is_collection, akma_error *err)
 {
     akma_status st = AKMA_OK;
-    if (under->imsi[0] != '\0' && akma_finding_of(findings, AKMA_FIELD_K) != NULL)
+    if (under->imsi[0] != '\0' && !is_collection)
         akma_findings_add_text(findings, AKMA_FIELD_UE_ID, akma_text(under->imsi), line, 0, false);
     if (under->merges) {
         for (akma_field field = 0; field < AKMA_FIELD_COUNT; field++) {
@@ -157,6 +170,8 @@ static akma_status conclude(reader *self, level *at, akma_error *err)
                        !at->own.of[AKMA_FIELD_K].anchored
                    ? pass_on(self, &at->own, at->line, err)
                    : check_leftovers(self, at, err);
+    if (at->is_list && akma_findings_are_whole(&at->own))
+        return refuse_halves(self, at, at->line, err);
     if (at->whole.found != 0) {
         akma_findings_merge(&at->own, &at->whole, 0);
         akma_findings_drop(&at->whole, EVERY_FIELD);
@@ -240,7 +255,7 @@ static akma_status read_alias(reader *self, level *at, const place *under, akma_
         return AKMA_OK;
     }
     akma_findings copy = found->findings;
-    return absorb(self, at, under, &copy, line_of(self), err);
+    return absorb(self, at, under, &copy, line_of(self), false, err);
 }
 
 static bool is_imsi(akma_bytes text)
@@ -313,7 +328,8 @@ static akma_status read_collection(reader *self, level *outer, const place *unde
     }
     if (st == AKMA_OK && at->has_passed_on)
         st = flush_whole(self, outer, err);
-    return st == AKMA_OK ? absorb(self, outer, under, &at->own, at->line, err) : st;
+    return st == AKMA_OK ? absorb(self, outer, under, &at->own, at->line, at->has_passed_on, err)
+                         : st;
 }
 
 static akma_status read_value(reader *self, level *at, const place *under, akma_error *err)

@@ -14,11 +14,14 @@
 #include "support/store/upkeep.h"
 
 #define PAGES_AT_ONCE 1024
-#define REPLACED ".replaced"
+#define MAX_REPLACED 1000
 
-/* How SQLite's header starts for pages of 4 KiB. Its last two octets say that the file needs no log
- * beside it, and so tell a backup from a store. */
-static const uint8_t BACKUP_START[20] = "SQLite format 3\0\x10\0\1\1";
+/* SQLite's header has a backup's application id, "akmb", at this offset. A store has none. */
+#define MARK_AT 68
+#define MARK "akmb"
+#define SET_MARK "PRAGMA application_id = 0x616b6d62;"
+#define CLEAR_MARK "PRAGMA application_id = 0;"
+#define WITHOUT_LOG "PRAGMA journal_mode = DELETE"
 
 /* All within one read transaction. Otherwise each write to the source would restart the copy. */
 static int copy_pages(sqlite3 *to, sqlite3 *from)
@@ -88,7 +91,7 @@ static akma_status check_draft(const akma_draft *draft, const akma_store *like,
     return st;
 }
 
-/* Folds a file's log into it. mode is the journal mode that it is left in. */
+/* Runs statements on a connection of its own. The last one to close folds the log into the file. */
 static bool settle(const char *path, const char *statements)
 {
     sqlite3 *file = NULL;
@@ -110,10 +113,11 @@ static akma_status save(akma_store *held, void *arg, akma_error *err)
 }
 
 /* The draft must be whole by itself before it gets its name. */
-static akma_status finish_draft(const akma_draft *draft, const char *name, akma_error *err)
+static akma_status finish_draft(const akma_draft *draft, const char *statements, const char *name,
+                                akma_error *err)
 {
     char path[PATH_MAX];
-    if (realpath(draft->file, path) != NULL && settle(path, "PRAGMA journal_mode = DELETE"))
+    if (realpath(draft->file, path) != NULL && settle(path, statements))
         return AKMA_OK;
     return AKMA_FAIL(err, AKMA_E_IO, "cannot write %s; check for free space on its disk", name);
 }
@@ -121,7 +125,7 @@ static akma_status finish_draft(const akma_draft *draft, const char *name, akma_
 akma_status akma_store_backup(akma_store *store, const char *path, akma_error *err)
 {
     backup_job job = {.path = path};
-    akma_status st = akma_file_check_kind(path, AKMA_ARRAY(BACKUP_START), "backup", err);
+    akma_status st = akma_file_check_kind(path, MARK_AT, MARK, "backup", err);
     if (st == AKMA_OK)
         st = akma_store_unlock(store, err);
     if (st == AKMA_OK)
@@ -131,7 +135,7 @@ akma_status akma_store_backup(akma_store *store, const char *path, akma_error *e
     if (st == AKMA_OK && (st = check_draft(&job.draft, store, NULL, err)) != AKMA_OK)
         akma_error_set(err, st, "cannot back up %s: %s", store->shared->url, err->text);
     if (st == AKMA_OK)
-        st = finish_draft(&job.draft, path, err);
+        st = finish_draft(&job.draft, SET_MARK WITHOUT_LOG, path, err);
     if (st == AKMA_OK)
         st = akma_draft_publish(job.draft.file, path, true, err);
     akma_draft_close(&job.draft);
@@ -169,18 +173,33 @@ static akma_status lock_out_others(int *fd, const char *path, akma_error *err)
                      path);
 }
 
-/* Gives the name PATH.replaced SUFFIX to PATH SUFFIX, by link or rename, if that exists. */
-static bool set_aside(const char *path, const char *suffix, int (*name)(const char *, const char *))
+/* Gives the store a second name, PATH.replaced-N, and moves the files beside it to that name. */
+static bool set_aside(char aside[PATH_MAX], const char *path)
 {
+    static const char *const SUFFIXES[] = {"", "-wal", "-shm", "-journal"};
     char from[PATH_MAX], to[PATH_MAX];
-    return akma_path(from, NULL, "%s%s", path, suffix) == AKMA_OK &&
-           akma_path(to, NULL, "%s" REPLACED "%s", path, suffix) == AKMA_OK &&
-           (unlink(to) == 0 || errno == ENOENT) && (name(from, to) == 0 || errno == ENOENT);
+    size_t free_names = 0;
+    for (int n = 1; free_names < AKMA_COUNT(SUFFIXES); n++) {
+        errno = EEXIST;
+        if (n > MAX_REPLACED || akma_path(aside, NULL, "%s.replaced-%d", path, n) != AKMA_OK)
+            return false;
+        for (free_names = 0; free_names < AKMA_COUNT(SUFFIXES) &&
+                             akma_path(to, NULL, "%s%s", aside, SUFFIXES[free_names]) == AKMA_OK &&
+                             access(to, F_OK) != 0;)
+            free_names++;
+    }
+    for (size_t i = 0; i < AKMA_COUNT(SUFFIXES); i++) {
+        if (akma_path(from, NULL, "%s%s", path, SUFFIXES[i]) != AKMA_OK ||
+            akma_path(to, NULL, "%s%s", aside, SUFFIXES[i]) != AKMA_OK ||
+            ((i == 0 ? link : rename)(from, to) != 0 && errno != ENOENT))
+            return false;
+    }
+    return true;
 }
 
 /* A log that stayed beside the new file would be applied to it. One that could be folded into the
  * old file has been, so the old store is whole at every step. */
-static akma_status install(const akma_draft *draft, const char *path, bool *replaced,
+static akma_status install(const akma_draft *draft, const char *path, char aside[PATH_MAX],
                            akma_error *err)
 {
     char folder[PATH_MAX];
@@ -188,14 +207,13 @@ static akma_status install(const akma_draft *draft, const char *path, bool *repl
     int lock = -1;
     settle(path, "SELECT 1 FROM sqlite_master");
     akma_status st = lock_out_others(&lock, path, err);
-    *replaced = lock >= 0;
-    if (st == AKMA_OK &&
-        !((!*replaced || set_aside(path, "", link)) && set_aside(path, "-wal", rename) &&
-          set_aside(path, "-shm", rename) && set_aside(path, "-journal", rename)))
+    if (st == AKMA_OK && !set_aside(aside, path))
         st = akma_system_failure(err, "set aside", path);
     /* Root restores for the server's user. */
     if (st == AKMA_OK && geteuid() == 0 && akma_path_beside(folder, path, ".", NULL) == AKMA_OK &&
-        stat(folder, &owner) == 0 && fchown(draft->fd, owner.st_uid, owner.st_gid) != 0)
+        stat(folder, &owner) == 0 &&
+        (fchown(draft->fd, owner.st_uid, owner.st_gid) != 0 ||
+         ((owner.st_mode & (S_IWGRP | S_IWOTH)) == S_IWGRP && fchmod(draft->fd, 0660) != 0)))
         st = akma_system_failure(err, "write", path);
     if (st == AKMA_OK)
         st = akma_draft_publish(draft->file, path, true, err);
@@ -211,20 +229,20 @@ akma_status akma_store_restore(const akma_store *store, const akma_store_kind *k
     const char *url = store->shared->url;
     const char *store_path = realpath(url, resolved) != NULL ? resolved : url;
     akma_draft draft;
-    bool replaced = false;
+    char aside[PATH_MAX];
     akma_status st = akma_draft_open(&draft, store_path, AKMA_FILE_SECRET, err);
     if (st == AKMA_OK)
         st = load(&draft, path, store_path, err);
     if (st == AKMA_OK && (st = check_draft(&draft, store, kind, err)) != AKMA_OK)
         akma_error_set(err, st, "cannot restore %s: %s", path, err->text);
     if (st == AKMA_OK)
-        st = finish_draft(&draft, store_path, err);
+        st = finish_draft(&draft, CLEAR_MARK WITHOUT_LOG, store_path, err);
     if (st == AKMA_OK)
-        st = install(&draft, store_path, &replaced, err);
+        st = install(&draft, store_path, aside, err);
     akma_draft_close(&draft);
     if (st == AKMA_OK)
         printf("restored %s from %s\n", store_path, path);
-    if (st == AKMA_OK && replaced)
-        printf("the store that was there is now %s" REPLACED "\n", store_path);
+    if (st == AKMA_OK && access(aside, F_OK) == 0)
+        printf("the store that was there is now %s; delete it when you no longer need it\n", aside);
     return st;
 }

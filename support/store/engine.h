@@ -63,6 +63,7 @@ typedef struct {
     const akma_crypto *crypto;
     char *url;
     akma_keyring *keys;
+    bool is_new;
     _Atomic bool found_sound;
     pthread_mutex_t lock;
     akma_db *idle;

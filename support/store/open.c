@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "support/file.h"
+#include "support/log.h"
 #include "support/store/engine.h"
 
 #define DEFAULT_KEY "store.key"
@@ -95,7 +96,11 @@ akma_status akma_store_migrate(akma_store *store, const akma_schema *schema, akm
     akma_status st = akma_store_version(store, schema, &next, err);
     if (st != AKMA_OK || schema->steps[next] == NULL)
         return st;
-    return akma_store_maintain(store, apply_steps, &copy, err);
+    st = akma_store_maintain(store, apply_steps, &copy, err);
+    if (st == AKMA_OK && next > 0 && schema == &akma_store_schema)
+        akma_log(AKMA_LOG_WARN,
+                 "the store is now of a newer format; restart any older server that uses it");
+    return st;
 }
 
 static bool exists(const char *path)
@@ -279,6 +284,7 @@ static akma_status unlock_or_create(akma_store *store, akma_error *err)
     /* Asked first: whoever makes a store holds its lock before the key file appears. */
     bool had_key = exists(key);
     akma_status st = had_key ? AKMA_OK : akma_store_create(store, err);
+    store->shared->is_new = !had_key && st == AKMA_OK;
     if (st == AKMA_OK || st == AKMA_E_EXISTS)
         st = akma_store_unlock(store, err);
     if (st != AKMA_E_NOT_FOUND)
@@ -287,6 +293,11 @@ static akma_status unlock_or_create(akma_store *store, akma_error *err)
                      "%s, yet its key %s exists; restore a backup with `%s`, or start anew, with "
                      "no subscriber or account, with `store create`",
                      err->text, key, akma_store_is_local(store) ? "store restore" : "pg_restore");
+}
+
+bool akma_store_is_new(const akma_store *store)
+{
+    return store->shared->is_new;
 }
 
 akma_status akma_store_open(akma_store **store, const akma_crypto *crypto, const akma_config *root,

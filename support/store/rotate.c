@@ -2,6 +2,7 @@
  * at every moment. One transaction then moves every sealed value under it. */
 #include <inttypes.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "support/log.h"
 #include "support/progress.h"
@@ -161,6 +162,23 @@ static akma_status rotate_all(akma_store *held, void *arg, akma_error *err)
     return st;
 }
 
+/* The file holds them until its log is folded into it, which waits for every older reader. */
+static akma_status erase_old_values(akma_store *store, akma_error *err)
+{
+    uint64_t busy = 1;
+    akma_status st = AKMA_OK;
+    for (bool said = false; st == AKMA_OK && busy != 0; said = true) {
+        busy = 0;
+        st = count(store, "PRAGMA wal_checkpoint(TRUNCATE)", &busy, err);
+        if (busy != 0 && !said)
+            akma_log(AKMA_LOG_INFO, "the old values stay on disk while another program reads them; "
+                                    "waiting for it");
+        if (busy != 0)
+            sleep(1);
+    }
+    return st;
+}
+
 akma_status akma_store_rotate(akma_store *store, const akma_store_kind *kind, akma_error *err)
 {
     rotation job = {.kind = kind, .progress.doing = "sealing"};
@@ -169,15 +187,15 @@ akma_status akma_store_rotate(akma_store *store, const akma_store_kind *kind, ak
         st = akma_store_maintain(store, rotate_all, &job, err);
     akma_buf_free(&job.text);
     akma_buf_free(&job.resealed);
-    /* Until then the file and its log hold the old values too. */
     if (st == AKMA_OK && akma_store_is_local(store))
-        st = akma_store_script(store, "PRAGMA wal_checkpoint(TRUNCATE)", err);
+        st = erase_old_values(store, err);
     if (st != AKMA_OK)
         return st;
     if (job.left_alone > 0)
         akma_log(AKMA_LOG_WARN, "%" PRIu64 " damaged values were left as they are", job.left_alone);
-    printf("sealed %" PRIu64 " values under a new key; back up %s again, and copy it to any "
-           "instance that has its own\n",
-           job.done - job.left_alone, akma_keyring_path(store->shared->keys));
+    printf(
+        "sealed %" PRIu64 " values under a new key; back up %s again, and copy it to any "
+        "instance that has its own. Earlier backups and replaced stores stay under the old key\n",
+        job.done - job.left_alone, akma_keyring_path(store->shared->keys));
     return AKMA_OK;
 }

@@ -42,6 +42,9 @@ AKMA_MUST_CHECK akma_status akma_store_open(akma_store **store, const akma_crypt
                                             akma_error *err);
 void akma_store_close(akma_store *store);
 
+/* Whether opening it made it. */
+bool akma_store_is_new(const akma_store *store);
+
 /* For /healthz: whether the store answers, is sound, and opens under its key file. The first call
  * reads all of a SQLite file, and so does the next after any sign of damage. */
 AKMA_MUST_CHECK akma_status akma_store_check(akma_store *store, akma_error *err);

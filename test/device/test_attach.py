@@ -181,7 +181,7 @@ def test_the_next_address_serves_when_one_is_down_or_failing(home, device, netwo
     ({"homeNetworkPublicKey": None}, "homeNetworkPublicKey: missing"),
     ({"key": "11" * 15}, "key: expected 32 hex digits"),
     ({"key": None}, "can only use --kausf"),
-    ({"opType": None}, "opType: missing"),
+    ({"opType": None}, "key, op and opType in"),
     ({"mcc": "1"}, "leading zeros"),
     ({"supi": "imsi-1010000000001"}, "must begin with mcc and mnc"),
     ({"supi": "1.01E+12"}, "supi: expected imsi-"),

@@ -51,6 +51,9 @@ def test_a_bad_subscriber_file_leaves_no_lab(tmp_path):
     (["--af", "a,IP:127.0.0.1"], "needs a DNS name"),
     (["--af", "b\u00fccher.example"], "xn--"),
     (["--host", "HN.example", "--af", "hn.example."], "pose as the home network"),
+    (["--listen", "0.0.0.0:7777"], "add --host"),
+    (["--listen", "a b"], "--listen: "),
+    ([f"--host=h{n}.example" for n in range(17)], "at most 16"),
     (["--plmn", "0010"], "MCC and MNC"),
     (["--port", "70000"], "--port"),
 ])
@@ -95,6 +98,8 @@ def test_the_first_hundred_subscribers_get_a_device():
     with Lab(subscribers=101) as lab:
         assert sorted(path.name for path in (lab.dir / "ue").iterdir()) == lab.supis[:100]
         assert run("akma-hn", "subscribers", "-c", lab.hn_yaml, "list").stdout.split() == lab.supis
+        said = run("akma-hn", "init", lab.tmp / "again", "--subscribers", lab.tmp / "subscribers.csv").stdout
+        assert "Only the first 100" in said and "add SUPI --out DIR" in said
 
 
 def test_a_sim_of_another_network_keeps_its_own_realm(tmp_path):

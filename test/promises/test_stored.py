@@ -5,9 +5,10 @@ import json
 import sqlite3
 
 import pytest
-from harness import BUILD, SUPI, edit_yaml, free_port, run
+from harness import BUILD, SUPI, Lab, edit_yaml, free_port, run
 from harness.mec import EDGE1, EDGE2, MAIN, PASSWORD, MecLab
 from harness.postgres import Postgres
+from harness.sbi import Client
 from harness.stock import curl, dropin, start_akma_nginx
 
 # Their rows last for one run of SAP-AKA.
@@ -94,8 +95,20 @@ def move_to(postgres, lab):
         edit_yaml(config, {"store.url" if program == "akma-hn" else "store": url})
 
 
+def rotate_and_restore(lab, postgres):
+    """With only the newest key left, nothing that a rotation overlooked would open."""
+    for program, config, key in [("akma-hn", lab.hn_yaml, lab.dir / "hn" / "store.key"),
+                                 *[("akma-af", lab.af_dir(name) / "af.yaml", lab.af_dir(name) / "store.key")
+                                   for name in ("localhost", MAIN)]]:
+        backup = key.with_name("backup")
+        for action in [("rotate-key",)] if postgres else [("backup", backup), ("rotate-key",), ("restore", backup), ("rotate-key",)]:
+            assert "damaged" not in run(program, "store", "-c", config, *action).stderr
+        edit_yaml(key, {"former": None})
+
+
+@pytest.mark.parametrize("rotated", [False, True], ids=["as it is", "rotated"])
 @pytest.mark.parametrize("engine", ["SQLite", "PostgreSQL"])
-def test_a_released_lab_opens(release, use_released, engine):
+def test_a_released_lab_opens(release, use_released, engine, rotated):
     use_released("hn", "af", "ue")
     with contextlib.ExitStack() as stack:
         postgres = stack.enter_context(Postgres()) if engine == "PostgreSQL" else None
@@ -111,5 +124,26 @@ def test_a_released_lab_opens(release, use_released, engine):
 
         use_released()
         upgrade_in_place(lab, release)
+        if rotated:
+            rotate_and_restore(lab, postgres)
         assert listings(lab) == listed
         check_use(lab, start(lab, port), peers)
+
+
+def test_a_released_lab_takes_new_parties_and_revokes_old_ones(use_released):
+    use_released("hn")
+    with Lab(afs=("localhost", "other.example")) as lab:
+        use_released()
+        away = lab.af_dir("other.example").rename(lab.tmp / "away")
+        assert "restart any older server" in lab.start_hn().log
+        hn(lab, "af", "renew", "other.example", "--out", away)
+        assert hn(lab, "af", "list").split() == ["localhost", "other.example"]
+        hn(lab, "af", "add", "new.example", "--out", lab.af_dir("new.example"))
+        hn(lab, "ue", "add", "imsi-001010000000002", "--out", lab.ue_dir("second"))
+        hn(lab, "af", "remove", "other.example")
+        for fqdn in "localhost", "new.example":
+            assert "002" in lab.get(lab.start_af(fqdn=fqdn), fqdn=fqdn, supi="second").stdout
+        with Client(lab, away) as removed:
+            assert removed.retrieve(lab.attach(), "other.example").problem == (403, "AF_NOT_AUTHORIZED")
+        use_released("hn")
+        assert "upgrade the program" in run("akma-hn", "subscribers", "-c", lab.hn_yaml, "list", status=1).stderr
