@@ -10,6 +10,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "support/log.h"
+
 #define PREFIX ".akma-draft-"
 #define FILE_NAME "/.file"
 
@@ -138,10 +140,16 @@ akma_status akma_draft_write(const akma_draft *draft, akma_bytes content, akma_e
 /* So that a server can still use a file that root has renewed. An empty one only held the name. */
 static bool inherit_access(int fd, const char *old_path)
 {
-    struct stat old;
+    struct stat old, new;
 
-    return lstat(old_path, &old) != 0 || !S_ISREG(old.st_mode) || old.st_size == 0 ||
-           fchown(fd, old.st_uid, old.st_gid) != 0 || fchmod(fd, old.st_mode & 0666) == 0;
+    if (lstat(old_path, &old) != 0 || !S_ISREG(old.st_mode) || old.st_size == 0 ||
+        fstat(fd, &new) != 0 || fchown(fd, old.st_uid, old.st_gid) != 0)
+        return true;
+    if ((old.st_mode & S_IROTH) == 0)
+        return fchmod(fd, new.st_mode | (old.st_mode & (S_IRGRP | S_IWGRP))) == 0;
+    if ((new.st_mode &S_IROTH) == 0)
+        akma_log(AKMA_LOG_WARN, "anyone could read %s; now only its owner can", old_path);
+    return true;
 }
 
 /* A new name is durable only once its folder is. */

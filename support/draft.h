@@ -28,7 +28,8 @@ AKMA_MUST_CHECK akma_status akma_draft_write(const akma_draft *draft, akma_bytes
                                              akma_error *err);
 
 /* Flushes the file `from` to disk, and gives it the name `to`. AKMA_E_EXISTS if that is taken,
- * unless it may replace; the new file then keeps the owner, group and mode of the old. */
+ * unless it may replace; the new file then keeps the owner and group of the old, and the group's
+ * rights unless everyone had them. */
 AKMA_MUST_CHECK akma_status akma_draft_publish(const char *from, const char *to, bool replace,
                                                akma_error *err);
 

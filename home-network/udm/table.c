@@ -201,11 +201,16 @@ static bool is_spaced_header(table *self, akma_bytes line, akma_error *fault)
 /* srsRAN's user_db.csv has fixed columns, and no header. */
 static bool is_srsran_row(table *self, akma_bytes line)
 {
-    return split_at(self, line, ',') && self->cells.count >= 8 &&
-           (starts_with(cell_at(&self->cells, 1), "mil") ||
-            starts_with(cell_at(&self->cells, 1), "xor")) &&
-           starts_with(cell_at(&self->cells, 4), "op") &&
-           split_at(self, akma_text(SRSRAN_HEADER), ',') && read_header(self, NULL) == AKMA_OK;
+    const row *cells = &self->cells;
+    for (const char *delimiter = DELIMITERS; *delimiter != '\0'; delimiter++) {
+        if (split_at(self, line, *delimiter) && cells->count >= 8 &&
+            (starts_with(cell_at(cells, 1), "mil") || starts_with(cell_at(cells, 1), "xor")) &&
+            starts_with(cell_at(cells, 4), "op")) {
+            row_of_words(&self->cells, akma_text(SRSRAN_HEADER), ",");
+            return read_header(self, NULL) == AKMA_OK;
+        }
+    }
+    return false;
 }
 
 static void warn_of_transport_key(const table *self, akma_bytes line)

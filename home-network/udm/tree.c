@@ -137,7 +137,8 @@ static akma_status absorb(reader *self, level *at, const place *under, akma_find
         }
     } else if (!akma_findings_are_whole(findings)) {
         akma_findings_merge(&at->own, findings, under->hash);
-    } else if (!at->is_list && !at->has_passed_on && at->whole.found == 0) {
+    } else if (!at->is_list && under->imsi[0] == '\0' && !at->has_passed_on &&
+               at->whole.found == 0) {
         akma_findings_merge(&at->whole, findings, under->hash);
         at->whole_line = line;
     } else if ((st = flush_whole(self, at, err)) == AKMA_OK) {

@@ -61,6 +61,7 @@ SAME = {
     "vendor": f"IMSI : {IMSI}\nTransport_key: 000\nvar_out:IMSI/KI/OPC\n{ROW.replace(',', ' ')}\n",
     "srsRAN": f'# "Name,Auth,IMSI,Key,OP_Type,OP/OPc,AMF,SQN,QCI,IP_alloc"\n# 5", or more\n'
               f"a,mil,{IMSI},{K},op,{OP},8000,000000000000,7,dynamic\n#b,xor,{IMSI},{K},op,{OP},8000,0,7,\n",
+    "srsRAN from a spreadsheet": f"a;mil;{IMSI};{K};opc;{OPC};8000;0;7;dynamic",
     "paths": f'imsi,security.k,security.op,security.opc,msisdn\n{IMSI},{K},,{OPC},[]\n',
     "shell": f"[\n\t{{ _id: ObjectId('65a1'), imsi: '{IMSI}', note: 'a ]\" b',\n\t\tsecurity: "
              f"{{ k: '{K}', opc: '{OPC}', sqn: Long('0') }} }}\n]",

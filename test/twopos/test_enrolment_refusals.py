@@ -276,6 +276,8 @@ def test_stored_records_that_are_damaged_foreign_or_newer(world):
         world.product("device.load", record("SETUP", fields[2:]))
     with refused("record: written by a newer version; upgrade akma"):
         world.product("device.load", record("ENROLMENT", fields[2:], version=2))
+    with refused("record: no such version"):
+        world.product("device.load", record("ENROLMENT", fields[2:], version=0))
     with refused("set-up: damaged, or made for another master key"):
         world.product("cosigner.load", bytes(32), world.cosigner.setup(), G)
     with refused("set-up: the trace key is not a point"):
