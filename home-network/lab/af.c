@@ -95,14 +95,17 @@ static akma_status write_certificates(akma_lab *lab, akma_lab_af *af, bool *new_
     return st == AKMA_OK && *new_marker ? akma_lab_make_marker(lab, af->folder, err) : st;
 }
 
-static akma_status prepare(akma_lab *lab, akma_lab_af **af, const char *fqdn, akma_error *err)
+/* NULL on failure. */
+static akma_lab_af *prepare(akma_lab *lab, const char *fqdn, akma_error *err)
 {
     const char *request = akma_arg(lab->args, "csr");
-    if (akma_lab_find_url(lab, err) != AKMA_OK || (*af = akma_lab_add_af(lab, fqdn, err)) == NULL ||
-        akma_lab_load_ca(lab, err) != AKMA_OK)
-        return err->status;
-    snprintf((*af)->folder, sizeof(*af)->folder, ".");
-    return request != NULL ? akma_lab_read_request(lab, &(*af)->own_key, request, err) : AKMA_OK;
+    akma_lab_af *af =
+        akma_lab_find_url(lab, err) == AKMA_OK ? akma_lab_add_af(lab, fqdn, err) : NULL;
+    if (af == NULL || akma_lab_load_ca(lab, err) != AKMA_OK ||
+        (request != NULL && akma_lab_read_request(lab, &af->own_key, request, err) != AKMA_OK))
+        return NULL;
+    snprintf(af->folder, sizeof af->folder, ".");
+    return af;
 }
 
 /* The store learns of a certificate before anyone can hold it. */
@@ -110,14 +113,13 @@ static akma_status issue(akma_lab *lab, action wanted, const char *fqdn, akma_er
 {
     const char *out = akma_arg(lab->args, "out");
     char time[AKMA_RFC3339_SIZE];
-    akma_lab_af *af = NULL;
     bool new_marker = false;
     akma_status st = wanted == RENEW ? check_own_folder(out, fqdn, err) : AKMA_E_NOT_FOUND;
     bool in_place = st == AKMA_OK;
-    if (st == AKMA_OK || st == AKMA_E_NOT_FOUND)
-        st = prepare(lab, &af, fqdn, err);
-    if (st == AKMA_OK)
-        st = akma_lab_stage(lab, out, in_place ? NULL : "af.yaml", err);
+    akma_lab_af *af = in_place || st == AKMA_E_NOT_FOUND ? prepare(lab, fqdn, err) : NULL;
+    if (af == NULL)
+        return err->status;
+    st = akma_lab_stage(lab, out, in_place ? NULL : "af.yaml", err);
     if (st == AKMA_OK && in_place)
         st = write_certificates(lab, af, &new_marker, err);
     else if (st == AKMA_OK && (st = akma_lab_write_af(lab, af, err)) == AKMA_OK)

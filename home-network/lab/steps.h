@@ -12,7 +12,7 @@
         .name = "days", .value = "N", .help = "how long the certificate lasts (default 3650)" \
     }
 
-/* lab.c. A lab with nothing open, or NULL. Freeing it drops whatever was not published. */
+/* start.c. A lab with nothing open, or NULL. Freeing it drops whatever was not published. */
 akma_lab *akma_lab_new(const akma_args *args, akma_error *err);
 void akma_lab_free(akma_lab *lab);
 /* Opens the home network that --config names, and lists the services of its folder af/. */

@@ -4,13 +4,16 @@
 
 #include <pthread.h>
 
+#include "support/config.h"
 #include "support/store/keyring.h"
-#include "support/store/store.h"
+#include "support/store/schema.h"
+#include "support/store/sql.h"
 
 /* No call on a pooled connection waits longer, and none at all for a lock. */
 #define AKMA_STORE_TIMEOUT_MS 5000
 
 typedef struct akma_engine akma_engine;
+typedef struct akma_store akma_store;
 
 typedef struct {
     char *text;

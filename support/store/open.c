@@ -8,6 +8,7 @@
 #include "support/file.h"
 #include "support/log.h"
 #include "support/store/engine.h"
+#include "support/store/store.h"
 
 #define DEFAULT_KEY "store.key"
 
@@ -274,8 +275,9 @@ akma_status akma_store_locate(akma_store **store, const akma_crypto *crypto,
     const char *key = find_path(root, bare ? NULL : "store.key", folder, DEFAULT_KEY, &failure);
 
     *store = NULL;
-    return failure.status == AKMA_OK ? akma_store_new(store, crypto, url, key, err)
-                                     : AKMA_FAIL(err, failure.status, "%s", failure.text);
+    akma_status st = failure.status;
+    return st == AKMA_OK ? akma_store_new(store, crypto, url, key, err)
+                         : AKMA_FAIL(err, st, "%s", failure.text);
 }
 
 static akma_status unlock_or_create(akma_store *store, akma_error *err)
