@@ -276,6 +276,7 @@ def test_a_killed_copy_leaves_the_old_file_or_the_new(lab, command, action):
 def test_a_killed_restore_leaves_the_old_store_or_the_new(lab):
     store(lab, "backup", lab.tmp / "backup")
     restored = table(lab)
+    add(lab, 900)  # So that the old file without its log is neither.
     crash_with_a_log(lab, 2)
     folder, crashed = db_of(lab).parent, lab.tmp / "crashed"
     shutil.copytree(folder, crashed)
@@ -291,7 +292,7 @@ def test_a_killed_restore_leaves_the_old_store_or_the_new(lab):
         if not ended:
             crash_again()
     store(lab, "restore", lab.tmp / "backup")
-    assert query(folder / "hn.db.replaced-1", "SELECT COUNT(*) FROM subscribers") == [(301,)]
+    assert query(folder / "hn.db.replaced-1", "SELECT COUNT(*) FROM subscribers") == [(302,)]
 
 
 def test_a_killed_rotation_leaves_every_value_under_one_key(lab):
