@@ -7,6 +7,9 @@
 #include "support/log.h"
 #include "tls-profiles/profile2/tls.h"
 
+/* How often a request in progress outlasts trouble with the AAnF, for two seconds each time. */
+#define MAX_FAILED_RENEWALS 5
+
 struct akma_admission {
     akma_af *af;
     akma_profile1_server *digest;
@@ -21,6 +24,7 @@ typedef struct {
     int profile;
     akma_digest answer;
     akma_lookup lookup;
+    int failed_renewals;
 } entry;
 
 /* The last key found for a connection. It spares the AAnF a request for each use of a one-time
@@ -130,9 +134,80 @@ static void refuse_answer(const entry *self, const akma_error *why)
     akma_buf_free(&challenges.storage);
 }
 
-static void admit(const entry *self)
+/* What to ask the AAnF about this request's key. False if the connection's key has no A-KID. */
+static bool name_key(const entry *self, akma_bytes *identity, akma_ua_id *ua_id)
 {
-    akma_visitor visitor = {.credential = self->lookup.credential, .profile = self->profile};
+    const akma_stream *stream = self->request->stream;
+    akma_a_kid a_kid;
+
+    *ua_id = akma_ua_id_of_suite(stream->suite);
+    if (self->profile == 1) {
+        *identity = akma_text(self->answer.username);
+        return true;
+    }
+    if (akma_psk_identity_parse(
+            &a_kid, akma_stream_psk(stream, akma_af_source(self->admission->af))->identity) !=
+        AKMA_OK)
+        return false;
+    *identity = a_kid.text;
+    if (stream->version == AKMA_TLS_1_3)
+        *ua_id = AKMA_UA_ID_TLS13_PSK;
+    return true;
+}
+
+static akma_lookup new_lookup(entry *self, akma_bytes identity, void (*wake)(void *))
+{
+    return (akma_lookup){.identity = identity,
+                         .remote = self->request->stream->remote,
+                         .base = self->request->loop->base,
+                         .wake = wake,
+                         .asker = self};
+}
+
+static void renewal_answered(void *arg)
+{
+    entry *self = arg;
+    akma_request *request = self->request;
+    const akma_lookup *lookup = &self->lookup;
+
+    if (lookup->err.status != AKMA_OK) {
+        if (akma_status_blames_client(lookup->err.status) ||
+            self->failed_renewals++ == MAX_FAILED_RENEWALS)
+            akma_visitor_dismiss(request, lookup->err.text);
+        else
+            akma_visitor_serve_until(request, 0);
+    } else if (akma_bytes_equal(akma_key_bytes(&lookup->credential.key),
+                                akma_key_bytes(&akma_visitor_of(request)->credential.key))) {
+        self->failed_renewals = 0;
+        akma_visitor_serve_until(request, lookup->credential.expiry);
+    } else {
+        akma_visitor_dismiss(request, "its key has been replaced");
+    }
+}
+
+/* A tunnel or a stream goes on under the same rule as a connection: see check_profile2. */
+static void renew(void *arg)
+{
+    entry *self = arg;
+    akma_bytes identity;
+    akma_ua_id ua_id;
+
+    if (!name_key(self, &identity, &ua_id)) {
+        akma_visitor_dismiss(self->request, "its key has expired");
+        return;
+    }
+    self->lookup = new_lookup(self, identity, renewal_answered);
+    akma_af_find(self->admission->af, &self->lookup, ua_id);
+    if (!self->lookup.pending)
+        renewal_answered(self);
+}
+
+static void admit(entry *self)
+{
+    akma_visitor visitor = {.credential = self->lookup.credential,
+                            .profile = self->profile,
+                            .renew = renew,
+                            .renew_arg = self};
 
     if (self->profile == 1 && akma_profile1_covers_body(&self->answer)) {
         visitor.prover = self->admission->digest;
@@ -196,21 +271,25 @@ static void key_answered(void *arg)
     }
 }
 
-static void find_key(entry *self, akma_bytes a_kid, akma_ua_id ua_id)
+static void find_key(entry *self)
 {
     const memo *kept = akma_slot_get(self->request, &memo_slot);
+    akma_bytes a_kid;
+    akma_ua_id ua_id;
 
+    if (!name_key(self, &a_kid, &ua_id)) {
+        akma_error_set(&self->lookup.err, AKMA_E_EXPIRED,
+                       "the key of this connection has expired; connect again");
+        refuse_key(self);
+        return;
+    }
     if (kept != NULL && akma_now() < kept->credential.expiry &&
         akma_bytes_equal(a_kid, AKMA_BYTES(kept->identity, kept->identity_len))) {
         self->lookup.credential = kept->credential;
         use_key(self);
         return;
     }
-    self->lookup = (akma_lookup){.identity = a_kid,
-                                 .remote = self->request->stream->remote,
-                                 .base = self->request->loop->base,
-                                 .wake = key_answered,
-                                 .asker = self};
+    self->lookup = new_lookup(self, a_kid, key_answered);
     /* The nonce may be another process's. A key at hand still tells a stale answer from a wrong
      * one. */
     if (self->profile == 1 && !akma_profile1_made_nonce(self->admission->digest, &self->answer))
@@ -224,21 +303,12 @@ static void find_key(entry *self, akma_bytes a_kid, akma_ua_id ua_id)
  * still gives that key, so keeping it open does not keep a removed subscriber in. */
 static void check_profile2(entry *self, const akma_lookup *handshake)
 {
-    const akma_stream *stream = self->request->stream;
-    akma_a_kid a_kid;
-
     self->profile = 2;
     if (akma_now() < handshake->credential.expiry) {
         self->lookup.credential = handshake->credential;
         admit(self);
-    } else if (akma_psk_identity_parse(&a_kid, handshake->identity) == AKMA_OK) {
-        find_key(self, a_kid.text,
-                 stream->version == AKMA_TLS_1_3 ? AKMA_UA_ID_TLS13_PSK
-                                                 : akma_ua_id_of_suite(stream->suite));
     } else {
-        akma_error_set(&self->lookup.err, AKMA_E_EXPIRED,
-                       "the key of this connection has expired; connect again");
-        refuse_key(self);
+        find_key(self);
     }
 }
 
@@ -253,8 +323,7 @@ static void check_profile1(entry *self)
         akma_error_set(&why, AKMA_E_MALFORMED, "more than one Authorization header");
     else if (akma_profile1_parse(self->admission->digest, &self->answer, authorization,
                                  request->target, &why) == AKMA_OK)
-        find_key(self, akma_text(self->answer.username),
-                 akma_ua_id_of_suite(request->stream->suite));
+        find_key(self);
     if (why.status != AKMA_OK)
         refuse_answer(self, &why);
 }

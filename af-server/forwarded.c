@@ -34,9 +34,23 @@ static size_t count_headers(const akma_header *headers)
     return count;
 }
 
-akma_header *akma_forwarded_headers(const akma_request *request, const akma_visitor *visitor)
+/* HTTP/2 may split Cookie, and HTTP/1.1 takes only one (RFC 9113 section 8.2.3). */
+static const char *join_cookies(akma_buf *cookies, const akma_header *headers)
+{
+    for (const akma_header *h = headers; h != NULL && h->name != NULL; h++) {
+        if (strcmp(h->name, "cookie") != 0 || akma_header_is_hop(headers, h->name))
+            continue;
+        akma_put_bytes(cookies, akma_text(cookies->len > 0 ? "; " : ""));
+        akma_put_bytes(cookies, akma_text(h->value));
+    }
+    return cookies->len > 0 ? akma_buf_text(cookies) : NULL;
+}
+
+akma_header *akma_forwarded_headers(const akma_request *request, const akma_visitor *visitor,
+                                    akma_buf *cookies)
 {
     const akma_header ours[] = {
+        {"cookie", join_cookies(cookies, request->headers)},
         {"X-3GPP-Asserted-Identity", visitor->credential.peer},
         {"X-AKMA-Mode", visitor->mode},
         {"X-Forwarded-For", request->peer},
@@ -45,7 +59,10 @@ akma_header *akma_forwarded_headers(const akma_request *request, const akma_visi
     };
     size_t theirs = count_headers(request->headers);
     size_t extra = count_headers(visitor->headers);
-    akma_header *list = OPENSSL_zalloc((theirs + AKMA_COUNT(ours) + extra + 1) * sizeof *list);
+    akma_header *list =
+        cookies->status != AKMA_OK
+            ? NULL
+            : OPENSSL_zalloc((theirs + AKMA_COUNT(ours) + extra + 1) * sizeof *list);
     akma_header *next = list;
 
     if (list == NULL)
@@ -53,7 +70,8 @@ akma_header *akma_forwarded_headers(const akma_request *request, const akma_visi
     for (size_t i = 0; i < theirs; i++) {
         const char *name = request->headers[i].name;
 
-        if (!is_ours_to_set(name) && !akma_header_is_hop(request->headers, name) &&
+        if (!is_ours_to_set(name) && strcmp(name, "cookie") != 0 &&
+            !akma_header_is_hop(request->headers, name) &&
             !(visitor->profile == 1 && strcmp(name, "authorization") == 0))
             *next++ = request->headers[i];
     }

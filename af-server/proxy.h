@@ -5,7 +5,9 @@
 #include "af-server/module.h"
 
 /* The top-level keys of af.yaml that akma_proxy_new reads. */
-#define AKMA_PROXY_KEYS "upstream", "upstream_ca", "upstream_timeout_seconds"
+#define AKMA_PROXY_KEYS                                                                            \
+    "upstream", "upstream_ca", "upstream_timeout_seconds", "upstream_http2", "upstream_keep_host", \
+        "aliases"
 
 typedef struct akma_proxy akma_proxy;
 

@@ -179,7 +179,7 @@ static akma_status open_endpoint(service *self, akma_error *err)
         .server = true,
         .cert = af->cert,
         .key = af->key,
-        .http = AKMA_HTTP1,
+        .http = AKMA_HTTP_ANY,
         .sources = sources,
         .source_count = 1,
         .psk_tls12 = af->tls12,
@@ -198,7 +198,7 @@ static akma_status open_endpoint(service *self, akma_error *err)
 static akma_status open_listener(service *self, akma_error *err)
 {
     static const akma_route everything_else[] = {
-        {NULL, "/*", AKMA_BODY_STREAMED, akma_proxy_forward}, {0}};
+        {NULL, "*", AKMA_BODY_STREAMED, akma_proxy_forward}, {0}};
     const akma_service port = {.accept = accept_client, .gate = screen, .arg = self};
     akma_site *site = &self->site;
     akma_listener *listener;

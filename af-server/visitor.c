@@ -2,6 +2,12 @@
 
 #include <openssl/crypto.h>
 
+#include "support/clock.h"
+#include "support/log.h"
+
+/* An ordinary request that is admitted in its key's last moment still gets its answer. */
+#define MIN_STAY_SECONDS 2
+
 typedef struct {
     akma_visitor visitor;
     /* What the request held before, which the visitor may point into. */
@@ -37,6 +43,32 @@ void akma_visitor_admit(akma_request *request, const akma_visitor *visitor)
 const akma_visitor *akma_visitor_of(const akma_request *request)
 {
     return request->free_user == admitted_free ? request->user : NULL;
+}
+
+void akma_visitor_dismiss(akma_request *request, const char *reason)
+{
+    if (akma_request_may_log(request))
+        akma_log(AKMA_LOG_INFO, "ending a request of %s: %s", request->peer, reason);
+    akma_request_cut(request);
+}
+
+static void expire(akma_request *request, void *arg)
+{
+    const akma_visitor *visitor = akma_visitor_of(request);
+
+    (void)arg;
+    if (visitor->renew != NULL)
+        visitor->renew(visitor->renew_arg);
+    else
+        akma_visitor_dismiss(request, "its key has expired");
+}
+
+void akma_visitor_serve_until(akma_request *request, int64_t expiry)
+{
+    int64_t left = expiry - akma_now();
+
+    akma_request_alarm(request, 1000 * (left > MIN_STAY_SECONDS ? left : MIN_STAY_SECONDS), expire,
+                       NULL);
 }
 
 void akma_visitor_reply(akma_request *request, int status, const char *content_type,

@@ -11,7 +11,8 @@ demo="$build ca-certificates curl nginx openssl"
 test="$demo libcmocka-dev python3-pytest python3-yaml python3-requests python3-jsonschema
     python3-cryptography python3-gmpy2 python3-ecdsa python3-jwt
     python3-h2 python3-prometheus-client libosmocore-utils gnutls-bin nghttp2-client haproxy mosquitto
-    mosquitto-clients eapoltest postgresql git groff-base pcscd vsmartcard-vpcd python3-websockets wget"
+    mosquitto-clients eapoltest postgresql git groff-base pcscd vsmartcard-vpcd python3-websockets wget
+    python3-grpcio"
 hosts="$test apache2-bin lighttpd lighttpd-mod-openssl stunnel4 nghttp2-proxy mariadb-server-core
     mariadb-client-core nodejs ruby python3-pyqt6"
 check="$hosts ccache clang libclang-rt-dev clang-format clang-tidy shellcheck mypy python3-typeshed

@@ -25,16 +25,19 @@ akma_call akma_call_complete(const akma_call *call, const char *authority)
 akma_status akma_call_fields(akma_fields *fields, const akma_call *call, akma_error *err)
 {
     if (!akma_http_is_token(akma_text(call->method)) ||
-        !akma_http_is_target(akma_text(call->target)) || call->authority == NULL ||
-        !akma_http_is_authority(call->authority))
+        !akma_http_is_target_of(akma_text(call->method), akma_text(call->target)) ||
+        call->authority == NULL || !akma_http_is_authority(call->authority))
         return AKMA_FAIL(err, AKMA_E_INVALID_PARAM,
                          "the method, host or path has a character that HTTP forbids there");
     akma_fields_offer(fields, "Content-Type", call->content_type);
     for (const akma_header *h = call->headers; h != NULL && h->name != NULL; h++) {
         if (strcasecmp(h->name, "host") != 0 && strcasecmp(h->name, "expect") != 0 &&
+            strcasecmp(h->name, "trailer") != 0 &&
             (call->content_type == NULL || strcasecmp(h->name, "content-type") != 0))
             akma_fields_offer(fields, h->name, h->value);
     }
+    if (call->takes_trailers)
+        akma_fields_add(fields, akma_text("TE"), akma_text("trailers"), false);
     if (fields->text.status == AKMA_E_MALFORMED)
         return AKMA_FAIL(err, AKMA_E_INVALID_PARAM,
                          "a header's name or value has a character that HTTP forbids there");

@@ -33,7 +33,8 @@ typedef void akma_client_done(void *arg, const akma_response *response, const ak
 
 /* Copies call and sends it. On success done will run once, unless the exchange is cancelled.
  * exchange may be NULL. If a kept connection turns out to be dead before any reply, the call is
- * sent once more on a new one; over HTTP/1.1, only with an idempotent method. */
+ * sent once more on a new one; over HTTP/1.1, only with an idempotent method. But see call->once.
+ */
 AKMA_MUST_CHECK akma_status akma_client_send(akma_client *client, akma_exchange **exchange,
                                              const akma_call *call, akma_client_done *done,
                                              void *arg, akma_error *err);
@@ -45,7 +46,8 @@ AKMA_MUST_CHECK akma_status akma_client_call(akma_client *client, const akma_cal
 /* Ends the exchange with no further callback. A callback may cancel any exchange. NULL is fine. */
 void akma_exchange_cancel(akma_exchange *exchange);
 
-/* Streaming, on HTTP/1.1 only. */
+/* Streaming. After a 101, the two bodies are the two directions of a tunnel, which may stay idle.
+ * It ends when either of them does. */
 typedef struct {
     void (*head)(void *arg, const akma_response *response);
     void (*body)(void *arg, akma_bytes part);
@@ -53,6 +55,9 @@ typedef struct {
     void (*drained)(void *arg);
     /* The last callback: err is NULL if the reply was complete. The exchange is then gone. */
     void (*end)(void *arg, const akma_error *err);
+    /* Either may be NULL. The headers of a 103, and those after the body. */
+    void (*hints)(void *arg, const akma_header *headers);
+    void (*trailers)(void *arg, const akma_header *headers);
 } akma_exchange_events;
 
 /* Starts a request whose body has length octets, or AKMA_HTTP_UNKNOWN_LEN, and is given by
@@ -66,7 +71,8 @@ AKMA_MUST_CHECK akma_status akma_client_open(akma_client *client, akma_exchange 
  * needed. */
 bool akma_exchange_write(akma_exchange *exchange, akma_bytes part, bool last);
 
-/* Holds the reply's body back, or lets it flow again. The timeout does not run meanwhile. */
+/* Holds the reply's body back, or lets it flow again. The timeout does not run meanwhile. Over
+ * HTTP/2, what the stream's window has already allowed still arrives. */
 void akma_exchange_pause(akma_exchange *exchange, bool paused);
 
 #endif

@@ -28,6 +28,12 @@ bool akma_http_is_target(akma_bytes text)
     return text.len > 0 && text.data[0] == '/';
 }
 
+bool akma_http_is_target_of(akma_bytes method, akma_bytes target)
+{
+    return akma_http_is_target(target) || (akma_bytes_equal(target, akma_text("*")) &&
+                                           akma_bytes_equal(method, akma_text("OPTIONS")));
+}
+
 bool akma_http_is_authority(const char *text)
 {
     for (const uint8_t *c = (const uint8_t *)text; *c != '\0'; c++)

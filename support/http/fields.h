@@ -38,6 +38,9 @@ void akma_put_part(akma_buf *buf, bool chunked, akma_bytes part, bool last);
 bool akma_http_is_token(akma_bytes text);
 bool akma_http_is_target(akma_bytes text);
 
+/* Whether target is a path, or the "*" of OPTIONS. */
+bool akma_http_is_target_of(akma_bytes method, akma_bytes target);
+
 /* Whether text, which may be empty, can stand in Host. */
 bool akma_http_is_authority(const char *text);
 

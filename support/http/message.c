@@ -48,9 +48,8 @@ bool akma_header_lists(const akma_header *headers, const char *name, const char 
 
 bool akma_header_is_hop(const akma_header *headers, const char *name)
 {
-    static const char *const always[] = {"connection", "keep-alive", "proxy-connection",
-                                         "te",         "trailer",    "transfer-encoding",
-                                         "upgrade"};
+    static const char *const always[] = {"connection", "keep-alive",        "proxy-connection",
+                                         "te",         "transfer-encoding", "upgrade"};
 
     for (size_t i = 0; i < AKMA_COUNT(always); i++)
         if (strcasecmp(name, always[i]) == 0)

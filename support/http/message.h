@@ -10,7 +10,7 @@
 /* A list of these ends with a NULL name, and a NULL list is empty. Received names are in lower
  * case. On sending, a NULL value is skipped and a control character fails the message. The sender
  * frames each message itself, so it skips Content-Length and the hop-by-hop headers of RFC 9110
- * section 7.6.1, and in a request Host and Expect too. */
+ * section 7.6.1, and in a request Host, Expect and Trailer too. */
 typedef struct {
     const char *name;
     const char *value;
@@ -57,9 +57,15 @@ typedef struct {
     size_t max_reply_len; /* for a reply that is read whole; 0: 64 KiB */
     int timeout_ms;       /* for the whole reply, or for each wait in a streamed one; 0: 10 s */
     bool last;            /* HTTP/1.1: both sides close the connection after this exchange */
+    bool takes_trailers;  /* says so in TE */
+    /* For client.h. Unless it is a GET, HEAD or OPTIONS with no body, the request is repeated only
+     * if the server says that it did not read it. HTTP/1.1 cannot say so, and gets a new
+     * connection. */
+    bool once;
+    /* HTTP/1.1, not read whole; or NULL. A protocol to ask for; the reply may then be 101. */
+    const char *upgrade;
     /* These are for blocking.h alone, and may be NULL. */
     const akma_feed *feed; /* in place of body */
-    const char *upgrade;   /* a protocol to ask for; the reply may then be 101 */
     /* Asked every two seconds until the reply begins. True ends the wait as a timeout does. */
     bool (*is_abandoned)(void *arg);
     void *arg;

@@ -6,18 +6,24 @@
 
 #include "support/http/fields.h"
 
+#define UNCLEAR_END "the headers leave it unclear where the body ends"
+
 struct akma_parser {
     http_parser core;
     akma_message message;
     akma_parsed event;
     akma_buf target, name, value;
     akma_fields fields;
-    bool in_value, in_body, chunked, head_only, may_upgrade, interim, ends_at_close;
+    char method[64];
+    size_t method_len;
+    bool requests, tells_interim, head_only, may_upgrade;
+    bool has_method, in_value, in_body, chunked, saw_chunk, interim, ends_at_close;
+    int64_t body_left; /* or AKMA_HTTP_UNKNOWN_LEN */
 
     /* Of the octets that are not body. */
     size_t framing_len;
     uint8_t previous;
-    const char *due; /* what must come next: the line end after a chunk */
+    const char *due; /* what the next of them must be: the line end after a chunk */
 };
 
 const char *akma_http_reason(int status)
@@ -69,14 +75,19 @@ static int on_url(http_parser *core, const char *at, size_t len)
     return 0;
 }
 
+/* A request's trailers are dropped: its headers have been acted on. */
+static bool keeps_fields(const akma_parser *parser)
+{
+    return !parser->in_body || !parser->requests;
+}
+
 static int on_name(http_parser *core, const char *at, size_t len)
 {
     akma_parser *parser = core->data;
 
     if (parser->in_value)
         end_field(parser);
-    /* Trailers are dropped: the headers have been acted on. */
-    if (!parser->in_body)
+    if (keeps_fields(parser))
         akma_put_bytes(&parser->name, AKMA_BYTES(at, len));
     return 0;
 }
@@ -85,31 +96,27 @@ static int on_value(http_parser *core, const char *at, size_t len)
 {
     akma_parser *parser = core->data;
 
-    parser->in_value = !parser->in_body;
+    parser->in_value = keeps_fields(parser);
     if (parser->in_value)
         akma_put_bytes(&parser->value, AKMA_BYTES(at, len));
     return 0;
 }
 
-/* RFC 9112 section 6.3, worked out apart from the library, which must agree. */
+/* RFC 9112 section 6.3, worked out apart from the library. What that then reports must agree. */
 static int read_framing(akma_parser *parser)
 {
     akma_message *message = &parser->message;
     const char *coding = akma_header_find(message->headers, "transfer-encoding");
-    bool has_length = (parser->core.flags & F_CONTENTLENGTH) != 0;
 
     parser->chunked = coding != NULL;
-    if (!akma_headers_length(message->headers, &message->length) ||
-        has_length != (message->length >= 0) ||
-        (has_length && parser->core.content_length != (uint64_t)message->length))
+    if (!akma_headers_length(message->headers, &message->length))
         return refuse(parser, 400, "Content-Length is not one plain number");
-    if (parser->chunked && (has_length || !message->http11))
+    if (parser->chunked && (message->length >= 0 || !message->http11))
         return refuse(parser, 400, "Transfer-Encoding needs HTTP/1.1 and no Content-Length");
-    if (parser->chunked != ((parser->core.flags & F_CHUNKED) != 0) ||
-        (coding != NULL && (strcasecmp(coding, "chunked") != 0 ||
-                            akma_header_count(message->headers, "transfer-encoding") > 1)))
+    if (coding != NULL && (strcasecmp(coding, "chunked") != 0 ||
+                           akma_header_count(message->headers, "transfer-encoding") > 1))
         return refuse(parser, 501, "the only transfer coding is chunked");
-    if (parser->core.type == HTTP_REQUEST && !parser->chunked && !has_length)
+    if (parser->requests && !parser->chunked && message->length < 0)
         message->length = 0;
     return 0;
 }
@@ -128,7 +135,7 @@ static int read_head(akma_parser *parser)
     message->headers = akma_fields_finish(&parser->fields);
     if (message->headers == NULL || parser->target.status != AKMA_OK)
         return refuse(parser, 503, "out of memory");
-    message->method = http_method_str(parser->core.method);
+    message->method = parser->method;
     message->target = akma_buf_bytes(&parser->target);
     message->status = (int)parser->core.status_code;
     message->http11 = parser->core.http_minor > 0;
@@ -139,7 +146,7 @@ static int on_head(http_parser *core)
 {
     akma_parser *parser = core->data;
     akma_message *message = &parser->message;
-    bool response = core->type == HTTP_RESPONSE;
+    bool response = !parser->requests;
 
     if (read_head(parser) != 0)
         return -1;
@@ -154,25 +161,55 @@ static int on_head(http_parser *core)
     message->keep_alive =
         !parser->ends_at_close && !akma_header_lists(message->headers, "connection", "close") &&
         (message->http11 || akma_header_lists(message->headers, "connection", "keep-alive"));
-    /* An offer to upgrade is ignored (RFC 9110 section 7.8). */
-    core->upgrade = 0;
+    parser->chunked = parser->chunked && !bodiless;
+    parser->body_left = bodiless ? 0 : message->length;
     parser->in_body = true;
     report(parser, AKMA_PARSED_HEAD);
     return bodiless;
+}
+
+static int on_chunk(http_parser *core)
+{
+    ((akma_parser *)core->data)->saw_chunk = true;
+    return 0;
 }
 
 static int on_body(http_parser *core, const char *at, size_t len)
 {
     akma_parser *parser = core->data;
 
+    if (parser->chunked != parser->saw_chunk ||
+        (parser->body_left >= 0 && len > (uint64_t)parser->body_left))
+        return refuse(parser, 400, UNCLEAR_END);
+    if (parser->body_left >= 0)
+        parser->body_left -= (int64_t)len;
     parser->message.part = AKMA_BYTES(at, len);
     return len > 0 ? report(parser, AKMA_PARSED_BODY) : 0;
 }
 
 static int on_end(http_parser *core)
 {
-    return report(core->data, AKMA_PARSED_END);
+    akma_parser *parser = core->data;
+
+    if (parser->chunked != parser->saw_chunk || parser->body_left > 0)
+        return refuse(parser, 400, UNCLEAR_END);
+    end_field(parser);
+    if ((parser->fields.count > 0 || parser->fields.text.status != AKMA_OK) &&
+        (parser->fields.count > AKMA_HTTP_MAX_FIELDS ||
+         (parser->message.trailers = akma_fields_finish(&parser->fields)) == NULL))
+        return refuse(parser, 400, "a trailer has a forbidden character, or there are over 500");
+    return report(parser, AKMA_PARSED_END);
 }
+
+static const http_parser_settings callbacks = {
+    .on_url = on_url,
+    .on_header_field = on_name,
+    .on_header_value = on_value,
+    .on_headers_complete = on_head,
+    .on_chunk_header = on_chunk,
+    .on_body = on_body,
+    .on_message_complete = on_end,
+};
 
 static void scan_framing(akma_parser *parser, const uint8_t *at, const uint8_t *end, bool in_body)
 {
@@ -203,7 +240,7 @@ static void check_framing(akma_parser *parser, const uint8_t *start, const uint8
         scan_framing(parser, start, part.data, in_body);
         parser->previous = 0;
         parser->framing_len = 1;
-        parser->due = parser->core.content_length == 0 ? "\r\n" : "";
+        parser->due = "\r\n";
         start = part.data + part.len;
     }
     /* The library reports a head just before it consumes the last LF. */
@@ -214,38 +251,62 @@ static void check_framing(akma_parser *parser, const uint8_t *start, const uint8
     }
 }
 
-static void drop_head(akma_parser *parser)
+/* The library refuses a method that is not on its list, so it is told GET whatever the token. */
+static void take_method(akma_parser *parser, akma_bytes *in)
+{
+    size_t used = 0;
+
+    for (; used < in->len && !parser->has_method && parser->message.refusal == 0; used++) {
+        const uint8_t *c = &in->data[used];
+
+        if (parser->method_len == 0 && (*c == '\r' || *c == '\n'))
+            continue;
+        if (parser->method_len > 0 && *c == ' ')
+            parser->has_method = true;
+        else if (!akma_http_is_token(AKMA_BYTES(c, 1)))
+            refuse(parser, 400, "the method is not a token");
+        else if (parser->method_len + 1 == sizeof parser->method)
+            refuse(parser, 501, "the method is longer than 63 characters");
+        else
+            parser->method[parser->method_len++] = (char)*c;
+    }
+    scan_framing(parser, in->data, in->data + used, false);
+    *in = AKMA_BYTES(in->data + used, in->len - used);
+    if (parser->has_method)
+        http_parser_execute(&parser->core, &callbacks, "GET ", strlen("GET "));
+}
+
+static void drop_fields(akma_parser *parser)
 {
     akma_headers_free(parser->message.headers);
-    parser->message.headers = NULL;
+    akma_headers_free(parser->message.trailers);
+    parser->message.headers = parser->message.trailers = NULL;
     akma_buf_free(&parser->target);
     akma_buf_free(&parser->name);
     akma_buf_free(&parser->value);
 }
 
-static void restart(akma_parser *parser, enum http_parser_type type)
+static void restart(akma_parser *parser)
 {
-    *parser = (akma_parser){
-        .head_only = parser->head_only, .may_upgrade = parser->may_upgrade, .due = ""};
-    http_parser_init(&parser->core, type);
+    *parser = (akma_parser){.requests = parser->requests,
+                            .tells_interim = parser->tells_interim,
+                            .head_only = parser->head_only,
+                            .may_upgrade = parser->may_upgrade,
+                            .due = ""};
+    http_parser_init(&parser->core, parser->requests ? HTTP_REQUEST : HTTP_RESPONSE);
     parser->core.data = parser;
 }
 
 static akma_parsed advance(akma_parser *parser, akma_bytes *in)
 {
-    static const http_parser_settings callbacks = {
-        .on_url = on_url,
-        .on_header_field = on_name,
-        .on_header_value = on_value,
-        .on_headers_complete = on_head,
-        .on_body = on_body,
-        .on_message_complete = on_end,
-    };
-
-    if (parser->in_body)
-        drop_head(parser);
+    if (parser->event == AKMA_PARSED_HEAD || parser->event == AKMA_PARSED_END)
+        drop_fields(parser);
     if (parser->event == AKMA_PARSED_END)
-        restart(parser, parser->core.type);
+        restart(parser);
+    if (parser->requests && !parser->has_method) {
+        take_method(parser, in);
+        return AKMA_PARSED_NOTHING;
+    }
 
     bool in_body = parser->in_body;
     parser->event = AKMA_PARSED_NOTHING;
@@ -256,6 +317,8 @@ static akma_parsed advance(akma_parser *parser, akma_bytes *in)
     *in = AKMA_BYTES(in->data + used, in->len - used);
     if (code == HPE_UNEXPECTED_CONTENT_LENGTH)
         refuse(parser, 400, "the body's length is given more than once");
+    else if (code == HPE_INVALID_URL)
+        refuse(parser, 400, "the request's target is not a path");
     else if (code != HPE_OK && code != HPE_PAUSED)
         refuse(parser, 400, http_errno_description(code));
     else
@@ -268,8 +331,12 @@ akma_parsed akma_parser_next(akma_parser *parser, akma_bytes *in)
     while (parser->message.refusal == 0 && in->len > 0) {
         akma_parsed event = advance(parser, in);
 
-        if (parser->message.refusal == 0 && event != AKMA_PARSED_NOTHING && !parser->interim)
+        if (parser->message.refusal != 0 || event == AKMA_PARSED_NOTHING)
+            continue;
+        if (!parser->interim)
             return event;
+        if (event == AKMA_PARSED_HEAD && parser->tells_interim)
+            return AKMA_PARSED_INTERIM;
     }
     return parser->message.refusal == 0 ? AKMA_PARSED_NOTHING : AKMA_PARSED_ERROR;
 }
@@ -278,8 +345,10 @@ akma_parser *akma_parser_new(bool requests)
 {
     akma_parser *parser = calloc(1, sizeof *parser);
 
-    if (parser != NULL)
-        restart(parser, requests ? HTTP_REQUEST : HTTP_RESPONSE);
+    if (parser == NULL)
+        return NULL;
+    parser->requests = requests;
+    restart(parser);
     return parser;
 }
 
@@ -287,7 +356,7 @@ void akma_parser_free(akma_parser *parser)
 {
     if (parser == NULL)
         return;
-    drop_head(parser);
+    drop_fields(parser);
     akma_fields_free(&parser->fields);
     free(parser);
 }
@@ -301,6 +370,11 @@ void akma_parser_expect(akma_parser *parser, bool head_only, bool may_upgrade)
 {
     parser->head_only = head_only;
     parser->may_upgrade = may_upgrade;
+}
+
+void akma_parser_tell_interim(akma_parser *parser)
+{
+    parser->tells_interim = true;
 }
 
 bool akma_parser_ends_at_close(const akma_parser *parser)

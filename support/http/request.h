@@ -22,7 +22,7 @@ typedef struct {
 
 typedef struct {
     const char *method;
-    const char *target;    /* path and query, as sent; starts with '/' */
+    const char *target;    /* path and query, as sent; starts with '/', or is OPTIONS' "*" */
     const char *path;      /* not decoded */
     const char *query;     /* after the '?', or "" */
     const char *authority; /* Host or :authority, or "" */
@@ -32,7 +32,8 @@ typedef struct {
     akma_stream *stream;
     const char *peer; /* the client's IP address */
     akma_loop *loop;
-    bool gone; /* no answer will arrive, but one is still due */
+    bool websocket; /* it asks for one over HTTP/1.1, so the answer may be 101 */
+    bool gone;      /* no answer will arrive, but one is still due */
 
     /* The program's own, such as who is asking. free_user, if set, runs as the request ends. */
     void *user;
@@ -72,7 +73,21 @@ bool akma_request_may_log(akma_request *request);
 void *akma_slot_get(const akma_request *request, const void *key);
 bool akma_slot_set(akma_request *request, const void *key, void *value, void (*release)(void *));
 
-/* Adds a header to whatever answer follows. Copies both strings. */
+/* Runs handler after this long, in place of any earlier alarm, unless the request has been answered
+ * or its peer has gone by then. */
+void akma_request_alarm(akma_request *request, int64_t after_ms, akma_handler *handler, void *arg);
+
+/* Ends the request from outside its handler, which finds that the peer has gone. The peer sees the
+ * reply cut short. Does nothing once the request has been answered. */
+void akma_request_cut(akma_request *request);
+
+/* Collects headers, and sends them as 103 Early Hints ahead of the answer: eight times at most, and
+ * never in HTTP/1.0. */
+void akma_reply_hint(akma_request *request, const char *name, const char *value);
+void akma_reply_send_hints(akma_request *request);
+
+/* Adds a header to whatever answer follows. Copies both strings. After akma_reply_start it adds a
+ * trailer, which HTTP/1.1 carries only with an unknown length, and HTTP/2 with any but 0. */
 void akma_reply_header(akma_request *request, const char *name, const char *value);
 
 /* Closes the connection once the answer is out. */
@@ -111,7 +126,9 @@ void akma_request_pause(akma_request *request, bool paused);
 
 /* A streamed answer: start, write any number of times, then end or abort. length may be
  * AKMA_HTTP_UNKNOWN_LEN. A write always takes all of part; false asks the caller to wait for
- * drained or gone. Abort shows the peer that the reply is incomplete, and needs no start. */
+ * drained or gone. Abort shows the peer that the reply is incomplete, and needs no start.
+ * After a start with 101, the two bodies are the two directions of a tunnel, which may stay idle:
+ * the request's body begins anew, and ends when the client closes. */
 void akma_reply_start(akma_request *request, int status, int64_t length);
 bool akma_reply_write(akma_request *request, akma_bytes part);
 void akma_reply_end(akma_request *request);

@@ -93,7 +93,7 @@ static void on_end(void *arg, const akma_error *err)
 
 static akma_status call_streamed(program *self, const akma_call *call, akma_error *err)
 {
-    static const akma_exchange_events events = {on_head, on_body, send_more, on_end};
+    static const akma_exchange_events events = {.head = on_head, on_body, send_more, on_end};
     akma_status st =
         akma_client_open(self->client, &self->exchange, call,
                          call->body.len > 0 ? AKMA_HTTP_UNKNOWN_LEN : 0, &events, self, err);

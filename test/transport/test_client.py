@@ -10,6 +10,7 @@ from harness.wire import issue
 
 HTTP1 = ["h1", "h1-private", "stream", "blocking"]
 HTTP2 = ["h2", "h2-private"]
+CHUNKED = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
 OK = b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"
 
 
@@ -119,6 +120,9 @@ def test_absent_or_silent_server_gives_its_reason(mode):
     (OK[:-1], "before its reply was complete"),
     (b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n", "before its reply was complete"),
     (b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\nContent-Length: 1\r\n\r\n", "more than once"),
+    (CHUNKED + b"2\r\nok\r\n0\r\nA: b\r\n\r\n", "200 2"),
+    (CHUNKED + b"0\r\nA b: c\r\n\r\n", "a trailer has a forbidden character"),
+    (CHUNKED.replace(b"chunked", b"chunked\t") + b"0\r\n\r\n", "unclear where the body ends"),
     (b"HTTP/1.1 101 Switching\r\n\r\n", "status code"),
     (b"HTTP/1.1 200 OK\r\nX: " + b"a" * 17000, "16 KiB"),
     (b"SSH-2.0\r\n", "not valid HTTP"),

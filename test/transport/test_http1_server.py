@@ -80,6 +80,8 @@ def test_input_split_anywhere_reads_the_same(plain):
     (request("/" + "a" * 20000), 414, "16 KiB"),
     (request("/describe", *["a:"] * 501), 431, "500 headers"),
     (b"\x16\x03\x01\x02\x00\x01", 400, "method"),
+    (request("/describe", method="A(B"), 400, "not a token"),
+    (request("/describe", method="A" * 64), 501, "longer than 63"),
 ], ids=lambda value: str(value)[-40:])
 def test_doubtful_framing_is_refused_and_nothing_after_it_runs(plain, wire, status, reason):
     [reply] = exchange(plain, wire + SMUGGLED)
@@ -91,7 +93,9 @@ def test_doubtful_framing_is_refused_and_nothing_after_it_runs(plain, wire, stat
     (b"GET /describe HTTP/1.1\r\n\r\n", 400, "needs a Host"),
     (request("/describe", "Host: y"), 400, "one Host"),
     (b"GET /describe HTTP/1.1\r\nHost: a@b/c\r\n\r\n", 400, "one Host"),
-    (request("*", method="OPTIONS"), 400, "not a path"),
+    (request("*"), 400, "not a path"),
+    (request("*", method="OPTIONS"), 404, "no such path"),
+    (request("/echo", method="BAN"), 405, "only POST"),
     (request("x:443", method="CONNECT"), 400, "not a path"),
     (request("/describe", "Expect: more"), 417, "100-continue"),
     (request("/nowhere"), 404, "no such path"),

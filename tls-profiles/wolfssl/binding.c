@@ -5,7 +5,7 @@
 
 /* By IANA's names: given its own, 5.5.4 adds the context's suites to a connection's list. */
 #define SHA256_SUITES "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256"
-#define TLS13_SUITES SHA256_SUITES ":TLS_AES_256_GCM_SHA384"
+#define TLS13_SUITES SHA256_SUITES ":TLS_AES_128_CCM_SHA256:TLS_AES_256_GCM_SHA384"
 /* The first is the one that TS 33.210 makes mandatory. */
 #define TLS12_PSK_SUITES \
     "TLS_ECDHE_PSK_WITH_AES_128_GCM_SHA256:TLS_ECDHE_PSK_WITH_CHACHA20_POLY1305_SHA256"

@@ -26,7 +26,7 @@ void akma_channel_fail(akma_channel *channel, akma_status status, const char *re
 {
     channel->retired = true;
     for (akma_exchange *first; (first = LIST_FIRST(&channel->exchanges)) != NULL;) {
-        if (first->on_kept_channel && status != AKMA_E_MALFORMED)
+        if (first->on_kept_channel && !first->once && status != AKMA_E_MALFORMED)
             akma_exchange_retry(first, status, reason);
         else
             akma_exchange_finish(first, status, reason);
@@ -116,18 +116,20 @@ static akma_channel *channel_new(akma_client *client)
     return NULL;
 }
 
-static akma_channel *find_room(akma_client *client, bool fresh)
+static akma_channel *find_room(const akma_exchange *exchange, bool fresh)
 {
+    akma_client *client = exchange->client;
+
     for (akma_channel *c = LIST_FIRST(&client->channels); c != NULL; c = LIST_NEXT(c, listed))
         if (!c->retired && c->link.state <= (fresh ? AKMA_LINK_HANDSHAKE : AKMA_LINK_OPEN) &&
-            client->transport->has_room(c))
+            client->transport->has_room(c, exchange))
             return c;
     return channel_new(client);
 }
 
 bool akma_channel_assign(akma_exchange *exchange, bool fresh)
 {
-    akma_channel *channel = find_room(exchange->client, fresh);
+    akma_channel *channel = find_room(exchange, fresh);
 
     if (channel == NULL)
         return false;
@@ -135,6 +137,7 @@ bool akma_channel_assign(akma_exchange *exchange, bool fresh)
     exchange->on_kept_channel = is_up(channel);
     exchange->sent_at = akma_uptime_ms();
     LIST_INSERT_HEAD(&channel->exchanges, exchange, on_channel);
+    channel->exchange_count++;
     akma_link_wake(&channel->link);
     if (exchange->client->transport->submit(exchange))
         return true;
@@ -150,6 +153,7 @@ void akma_channel_release(akma_exchange *exchange)
     if (channel == NULL)
         return;
     LIST_REMOVE(exchange, on_channel);
+    channel->exchange_count--;
     exchange->channel = NULL;
     channel->used_at = akma_uptime_ms();
     if (LIST_EMPTY(&channel->exchanges) && channel->retired && channel->dial != NULL)

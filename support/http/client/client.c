@@ -41,7 +41,7 @@ static void exchange_free(akma_exchange *exchange)
     akma_event_free(exchange->event);
     free(exchange->failure);
     akma_response_free(&exchange->response);
-    akma_buf_free(&exchange->wire);
+    akma_queue_free(&exchange->wire);
     akma_buf_free(&exchange->line);
     akma_fields_free(&exchange->fields);
     akma_fields_free(&exchange->reply_fields);
@@ -104,17 +104,6 @@ void akma_exchange_cancel(akma_exchange *exchange)
     akma_exchange_fail(exchange, AKMA_OK, NULL);
 }
 
-void akma_exchange_body(akma_exchange *exchange, akma_bytes part)
-{
-    akma_error err;
-
-    if (exchange->events != NULL)
-        exchange->events->body(exchange->arg, part);
-    else if (akma_reply_gather(&exchange->response.body, part, exchange->max_reply_len, &err) !=
-             AKMA_OK)
-        akma_exchange_fail(exchange, err.status, err.text);
-}
-
 static void deliver(akma_exchange *exchange)
 {
     static const akma_error no_memory = {AKMA_E_NO_MEMORY, "out of memory"};
@@ -132,14 +121,11 @@ static void deliver(akma_exchange *exchange)
 /* A streamed exchange times out only while it is the server that keeps it waiting. */
 static void extend_deadline(akma_exchange *exchange, int64_t now)
 {
-    const akma_link *link = &exchange->channel->link;
-    int64_t moved_at = link->read_at > link->written_at ? link->read_at : link->written_at;
+    int64_t since =
+        exchange->paused ? now : exchange->client->transport->waits_since(exchange, now);
 
-    if (exchange->paused ||
-        (!exchange->request_ended && link->state == AKMA_LINK_OPEN && !link->blocked))
-        moved_at = now;
-    if (moved_at + exchange->timeout_ms > exchange->deadline)
-        exchange->deadline = moved_at + exchange->timeout_ms;
+    if (since + exchange->timeout_ms > exchange->deadline)
+        exchange->deadline = since + exchange->timeout_ms;
 }
 
 static void time_out(akma_exchange *exchange)
@@ -178,6 +164,12 @@ static void on_event(evutil_socket_t fd, short what, void *arg)
         time_out(exchange);
 }
 
+static bool is_safe(const char *method)
+{
+    return strcmp(method, "GET") == 0 || strcmp(method, "HEAD") == 0 ||
+           strcmp(method, "OPTIONS") == 0;
+}
+
 static akma_status begin(akma_exchange **out, const akma_exchange *wanted, const akma_call *call,
                          int64_t length, akma_error *err)
 {
@@ -195,6 +187,10 @@ static akma_status begin(akma_exchange **out, const akma_exchange *wanted, const
     exchange->timeout_ms = complete.timeout_ms;
     exchange->deadline = now + complete.timeout_ms;
     exchange->max_reply_len = complete.max_reply_len;
+    exchange->once = complete.once && (length != 0 || !is_safe(complete.method));
+    exchange->head_only = strcmp(complete.method, "HEAD") == 0;
+    exchange->request_ended = length == (int64_t)complete.body.len;
+    exchange->body_left = exchange->request_ended ? 0 : length;
     exchange->event = evtimer_new(client->base, on_event, exchange);
 
     akma_status st = client->transport->prepare(exchange, &complete, length, err);
@@ -221,9 +217,6 @@ akma_status akma_client_open(akma_client *client, akma_exchange **exchange, cons
 {
     akma_call head = *call;
 
-    *exchange = NULL;
-    if (client->transport != &akma_call_http1)
-        return AKMA_FAIL(err, AKMA_E_UNSUPPORTED, "only HTTP/1.1 exchanges are streamed");
     head.body = akma_text("");
     return begin(exchange, &(akma_exchange){.client = client, .events = events, .arg = arg}, &head,
                  length, err);

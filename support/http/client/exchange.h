@@ -17,6 +17,7 @@ typedef struct akma_channel {
     akma_link link;
     void *session; /* the transport's own */
     LIST_HEAD(, akma_exchange) exchanges;
+    size_t exchange_count;
     bool retired; /* takes no further exchange */
     int64_t used_at;
 } akma_channel;
@@ -29,6 +30,7 @@ struct akma_exchange {
     int timeout_ms;
     int64_t deadline, sent_at;
     bool may_retry; /* nothing has come back, and the request can be repeated */
+    bool once;      /* it must not be repeated on a guess that the server has not read it */
     bool on_kept_channel, over, cancelled;
     akma_error *failure;
     bool failed;
@@ -39,16 +41,26 @@ struct akma_exchange {
     akma_response response;
     size_t max_reply_len;
 
-    akma_buf wire; /* HTTP/1.1: the request so far as it is known at the start. HTTP/2: its body */
-    /* HTTP/1.1 */
-    int64_t body_left; /* or AKMA_HTTP_UNKNOWN_LEN when chunked */
+    int64_t body_left; /* or AKMA_HTTP_UNKNOWN_LEN */
     bool head_only, request_ended, wants_drain, paused;
+
+    /* HTTP/1.1: the request so far as it is known at the start. HTTP/2: its body, with what has
+     * been sent for as long as it may be sent again. */
+    akma_queue wire;
+    /* HTTP/1.1 */
     bool last; /* as in akma_call */
+    bool may_upgrade;
+    enum {
+        AKMA_NO_TUNNEL,
+        AKMA_TUNNEL_AGREED, /* the parser has yet to take the end of the 101 */
+        AKMA_TUNNEL_OPEN
+    } tunnel;
     /* HTTP/2 */
     akma_buf line; /* the method, authority and target, each ending in NUL */
     akma_fields fields, reply_fields;
-    bool states_length;
-    size_t sent;
+    int64_t stated_length; /* or AKMA_HTTP_UNKNOWN_LEN */
+    int64_t moved_at;
+    size_t owed; /* flow-control credit not yet returned */
     int32_t id;
 };
 
@@ -57,8 +69,13 @@ typedef struct {
     akma_status (*prepare)(akma_exchange *exchange, const akma_call *call, int64_t length,
                            akma_error *err);
     bool (*open)(akma_channel *channel);
-    bool (*has_room)(akma_channel *channel);
+    bool (*has_room)(akma_channel *channel, const akma_exchange *exchange);
     bool (*submit)(akma_exchange *exchange);
+    /* For a streamed exchange. write returns how much is now unsent. resume follows a pause. */
+    size_t (*write)(akma_exchange *exchange, akma_bytes part);
+    void (*resume)(akma_exchange *exchange);
+    /* Since when the server has kept it waiting. */
+    int64_t (*waits_since)(const akma_exchange *exchange, int64_t now);
     /* The exchange leaves its channel unfinished. */
     void (*withdraw)(akma_exchange *exchange);
     size_t (*input)(akma_channel *channel, akma_bytes in);
@@ -86,7 +103,12 @@ void akma_channel_release(akma_exchange *exchange);
 void akma_channel_fail(akma_channel *channel, akma_status status, const char *reason);
 void akma_channel_free(akma_channel *channel);
 
-/* For transports. After this, the exchange may have left its channel. */
+/* For transports. After each of these five, the exchange may have left its channel. */
+void akma_exchange_interim(akma_exchange *exchange, int status, const akma_header *headers);
+void akma_exchange_head(akma_exchange *exchange);
+void akma_exchange_trailers(akma_exchange *exchange, const akma_header *trailers);
+/* All that was written has been sent. */
+void akma_exchange_drained(akma_exchange *exchange);
 void akma_exchange_body(akma_exchange *exchange, akma_bytes part);
 /* Ends an exchange that the transport is done with. reason is NULL for AKMA_OK. */
 void akma_exchange_finish(akma_exchange *exchange, akma_status status, const char *reason);

@@ -43,8 +43,14 @@ typedef struct akma_turn {
     int64_t deadline; /* for a body that is collected or discarded */
     int64_t moved_at; /* when a streamed body last moved */
 
-    akma_fields reply_fields;
-    bool started, bodiless, wants_drain;
+    akma_handler *alarm; /* or NULL */
+    void *alarm_arg;
+    int64_t alarm_at;
+
+    akma_fields hints;
+    size_t hints_sent;
+    akma_fields reply_fields; /* the headers, and once it has started the trailers */
+    bool started, bodiless, tunnel, wants_drain;
     int64_t reply_left; /* of the length that was announced, or AKMA_HTTP_UNKNOWN_LEN */
 
     /* HTTP/2 */
@@ -63,6 +69,7 @@ typedef struct {
     void (*free)(akma_connection *connection);
 
     void (*proceed)(akma_turn *turn); /* 100 Continue */
+    void (*hint)(akma_turn *turn, const akma_fields *fields);
     void (*start)(akma_turn *turn, int status, int64_t length);
     void (*write)(akma_turn *turn, akma_bytes part, bool last);
     void (*abort)(akma_turn *turn);

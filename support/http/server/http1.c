@@ -1,6 +1,7 @@
 /* Serves HTTP/1.1 (RFC 9112): one request at a time, while later ones wait unread. */
 #include <stdlib.h>
 #include <strings.h>
+#include <sys/socket.h>
 
 #include "support/http/parser.h"
 #include "support/http/server/connection.h"
@@ -13,7 +14,7 @@ typedef struct {
     akma_turn *turn;
     bool http11, chunked;
     bool in_head;     /* part of a request's headers has come */
-    bool broken;      /* the input has lost its framing */
+    bool broken;      /* the input has lost its framing, or is a tunnel's */
     bool half_closed; /* the input ended before the reply began */
     bool last;        /* the reply has said Connection: close */
 } session;
@@ -104,6 +105,15 @@ static akma_bytes take_authority(akma_bytes *target)
     return AKMA_BYTES(text + start, end - start);
 }
 
+/* RFC 6455 section 4.1. Any other offer is ignored (RFC 9110 section 7.8): behind a proxy, one such
+ * as h2c would carry requests that nobody has checked. */
+static bool asks_for_websocket(const akma_message *head)
+{
+    return akma_header_lists(head->headers, "upgrade", "websocket") && head->http11 &&
+           head->length == 0 && strcmp(head->method, "GET") == 0 &&
+           akma_header_lists(head->headers, "connection", "upgrade");
+}
+
 static void on_head(akma_connection *connection, akma_message *head)
 {
     session *http = connection->session;
@@ -115,6 +125,7 @@ static void on_head(akma_connection *connection, akma_message *head)
     connection->closing = connection->closing || !head->keep_alive;
     akma_turn_head(http->turn, akma_text(head->method), target, authority, head->headers,
                    head->length);
+    http->turn->request.websocket = asks_for_websocket(head);
     head->headers = NULL;
     if (!head->http11)
         http->turn->expects_continue = false;
@@ -150,6 +161,10 @@ static size_t http1_input(akma_connection *connection, akma_bytes in)
     size_t len = in.len;
 
     while (in.len > 0 && wants_input(connection)) {
+        if (http->turn != NULL && http->turn->tunnel) {
+            akma_turn_body(http->turn, in);
+            return len;
+        }
         if (http->turn == NULL)
             note_head_begun(connection, in);
 
@@ -173,6 +188,12 @@ static void on_input_ended(akma_connection *connection)
     session *http = connection->session;
 
     connection->closing = true;
+    if (http->turn != NULL && http->turn->tunnel) {
+        if (!http->turn->body_ended)
+            akma_link_wake(&connection->link);
+        http->turn->body_ended = true;
+        return;
+    }
     if (http->turn == NULL ? http->in_head : !http->turn->body_ended)
         refuse(connection, 400, "the request ended early");
     else if (http->turn == NULL)
@@ -218,6 +239,31 @@ static void http1_proceed(akma_turn *turn)
     akma_put_bytes(&turn->connection->link.out.buf, akma_text("HTTP/1.1 100 Continue\r\n\r\n"));
 }
 
+static void http1_hint(akma_turn *turn, const akma_fields *fields)
+{
+    akma_buf *out = &turn->connection->link.out.buf;
+
+    if (!((const session *)turn->connection->session)->http11)
+        return;
+    akma_put_bytes(out, akma_text("HTTP/1.1 103 Early Hints\r\n"));
+    akma_put_fields(out, fields);
+    akma_put_bytes(out, akma_text("\r\n"));
+}
+
+static void open_tunnel(akma_turn *turn)
+{
+    akma_connection *connection = turn->connection;
+    akma_buf *out = &connection->link.out.buf;
+
+    ((session *)connection->session)->broken = connection->closing = true;
+    turn->body_ended = turn->body_told = false;
+    /* No deadline would find a client that has vanished. */
+    setsockopt(connection->link.stream->fd, SOL_SOCKET, SO_KEEPALIVE, &(int){1}, sizeof(int));
+    akma_put_bytes(out, akma_text("HTTP/1.1 101 Switching Protocols\r\n"));
+    akma_put_fields(out, &turn->reply_fields);
+    akma_put_bytes(out, akma_text("Connection: Upgrade\r\nUpgrade: websocket\r\n\r\n"));
+}
+
 /* Whether what follows this request on the wire is unknown, or too far away. */
 static bool strands_body(const akma_turn *turn)
 {
@@ -235,6 +281,10 @@ static void http1_start(akma_turn *turn, int status, int64_t length)
     akma_buf *out = &connection->link.out.buf;
     bool unframed = length < 0 && !turn->bodiless;
 
+    if (turn->tunnel) {
+        open_tunnel(turn);
+        return;
+    }
     http->chunked = unframed && http->http11;
     /* This loop may not have been told yet that the server is stopping. */
     if ((unframed && !http->http11) || strands_body(turn) ||
@@ -254,8 +304,14 @@ static void http1_start(akma_turn *turn, int status, int64_t length)
 static void http1_write(akma_turn *turn, akma_bytes part, bool last)
 {
     const session *http = turn->connection->session;
+    akma_buf *out = &turn->connection->link.out.buf;
 
-    akma_put_part(&turn->connection->link.out.buf, http->chunked, part, last);
+    akma_put_part(out, http->chunked, part, false);
+    if (last && http->chunked) {
+        akma_put_bytes(out, akma_text("0\r\n"));
+        akma_put_fields(out, &turn->reply_fields);
+        akma_put_bytes(out, akma_text("\r\n"));
+    }
 }
 
 static size_t http1_backlog(const akma_turn *turn)
@@ -270,6 +326,7 @@ const akma_protocol akma_serve_http1 = {
     .expire = http1_expire,
     .free = http1_free,
     .proceed = http1_proceed,
+    .hint = http1_hint,
     .start = http1_start,
     .write = http1_write,
     .abort = http1_abort,

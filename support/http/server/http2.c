@@ -167,6 +167,21 @@ static int on_stream_close(nghttp2_session *h2, int32_t id, uint32_t code, void 
     return 0;
 }
 
+/* Queues interim headers, or with no status the trailers. */
+static bool submit_block(const akma_turn *turn, const char *status, const akma_fields *fields)
+{
+    const akma_header pseudo[] = {{status != NULL ? ":status" : NULL, status}, {0}};
+    size_t count = 0;
+    nghttp2_nv *list = akma_h2_list(&count, pseudo, fields, NULL);
+    bool queued = list != NULL && nghttp2_submit_headers(session_of(turn),
+                                                         status != NULL ? NGHTTP2_FLAG_NONE
+                                                                        : NGHTTP2_FLAG_END_STREAM,
+                                                         turn->id, NULL, list, count, NULL) == 0;
+
+    free(list);
+    return queued;
+}
+
 static ssize_t offer_data(nghttp2_session *h2, int32_t id, uint8_t *unused, size_t room,
                           uint32_t *flags, nghttp2_data_source *source, void *arg)
 {
@@ -175,8 +190,14 @@ static ssize_t offer_data(nghttp2_session *h2, int32_t id, uint8_t *unused, size
     (void)unused, (void)source, (void)arg;
     if (turn == NULL || turn->out.buf.status != AKMA_OK)
         return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
-    return akma_h2_offer_data(akma_queue_bytes(&turn->out).len, room,
-                              turn->state == AKMA_TURN_ANSWERED, flags);
+
+    ssize_t len = akma_h2_offer_data(akma_queue_bytes(&turn->out).len, room,
+                                     turn->state == AKMA_TURN_ANSWERED, flags);
+    if (!(*flags & NGHTTP2_DATA_FLAG_EOF) || turn->reply_fields.count == 0)
+        return len;
+    *flags |= NGHTTP2_DATA_FLAG_NO_END_STREAM;
+    return submit_block(turn, NULL, &turn->reply_fields) ? len
+                                                         : NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
 }
 
 static int send_data(nghttp2_session *h2, nghttp2_frame *frame, const uint8_t *frame_header,
@@ -283,9 +304,12 @@ static void http2_abort(akma_turn *turn)
 
 static void http2_proceed(akma_turn *turn)
 {
-    const nghttp2_nv status = {(uint8_t *)":status", (uint8_t *)"100", 7, 3, NGHTTP2_NV_FLAG_NONE};
+    submit_block(turn, "100", &(akma_fields){0});
+}
 
-    nghttp2_submit_headers(session_of(turn), NGHTTP2_FLAG_NONE, turn->id, NULL, &status, 1, NULL);
+static void http2_hint(akma_turn *turn, const akma_fields *fields)
+{
+    submit_block(turn, "103", fields);
 }
 
 static void http2_start(akma_turn *turn, int status, int64_t length)
@@ -299,8 +323,10 @@ static void http2_start(akma_turn *turn, int status, int64_t length)
     snprintf(length_text, sizeof length_text, "%" PRId64, length);
     nghttp2_nv *list = akma_h2_list(&count, AKMA_HEADERS({":status", code}), &turn->reply_fields,
                                     length >= 0 ? length_text : NULL);
-    if (list == NULL || nghttp2_submit_response(session_of(turn), turn->id, list, count,
-                                                turn->bodiless ? NULL : &source) != 0)
+    /* gRPC takes headers for trailers only if they end the stream. */
+    if (list == NULL ||
+        nghttp2_submit_response(session_of(turn), turn->id, list, count,
+                                turn->bodiless || length == 0 ? NULL : &source) != 0)
         http2_abort(turn);
     free(list);
 }
@@ -329,6 +355,7 @@ const akma_protocol akma_serve_http2 = {
     .expire = http2_expire,
     .free = http2_free,
     .proceed = http2_proceed,
+    .hint = http2_hint,
     .start = http2_start,
     .write = http2_write,
     .abort = http2_abort,

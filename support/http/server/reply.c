@@ -8,6 +8,24 @@
 #include "support/http/server/connection.h"
 #include "support/log.h"
 
+#define MAX_HINTS 8
+
+void akma_reply_hint(akma_request *request, const char *name, const char *value)
+{
+    akma_fields_offer(&akma_turn_of(request)->hints, name, value);
+}
+
+void akma_reply_send_hints(akma_request *request)
+{
+    akma_turn *turn = akma_turn_of(request);
+
+    if (turn->attached && !turn->started && turn->hints.text.status == AKMA_OK &&
+        turn->hints_sent++ < MAX_HINTS)
+        turn->connection->protocol->hint(turn, &turn->hints);
+    akma_fields_free(&turn->hints);
+    akma_turn_wake(turn);
+}
+
 void akma_reply_header(akma_request *request, const char *name, const char *value)
 {
     akma_fields_offer(&akma_turn_of(request)->reply_fields, name, value);
@@ -54,16 +72,20 @@ void akma_reply_start(akma_request *request, int status, int64_t length)
     turn->moved_at = connection->link.running ? connection->link.now : akma_uptime_ms();
     turn->bodiless = status == 204 || status == 304 || strcmp(request->method, "HEAD") == 0;
     add_date(turn);
-    if (turn->reply_fields.text.status != AKMA_OK || status < 200 || status > 599) {
+    turn->tunnel = status == 101 && request->websocket && length < 0;
+    if (turn->reply_fields.text.status != AKMA_OK || (status < 200 && !turn->tunnel) ||
+        status > 599) {
         akma_log(AKMA_LOG_ERROR, "%s: a reply's status or header is not valid HTTP; sending 500",
                  request->peer);
         akma_fields_free(&turn->reply_fields);
         status = 500;
         length = 0;
         turn->bodiless = true;
+        turn->tunnel = false;
     }
     turn->reply_left = turn->bodiless ? AKMA_HTTP_UNKNOWN_LEN : length;
-    akma_metric_add(connection->listener->server->replies[status / 100 - 2], 1);
+    if (!turn->tunnel)
+        akma_metric_add(connection->listener->server->replies[status / 100 - 2], 1);
     if (akma_log_enabled(AKMA_LOG_DEBUG))
         akma_log(AKMA_LOG_DEBUG, "%s: %s %.200s: %d", request->peer, request->method, request->path,
                  status);
@@ -107,7 +129,8 @@ void akma_reply_end(akma_request *request)
 {
     akma_turn *turn = akma_turn_of(request);
 
-    answer(turn, turn->started && turn->reply_left <= 0);
+    answer(turn,
+           turn->started && turn->reply_left <= 0 && turn->reply_fields.text.status == AKMA_OK);
 }
 
 void akma_reply_abort(akma_request *request)

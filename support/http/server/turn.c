@@ -44,6 +44,7 @@ void akma_turn_free(akma_turn *turn)
     akma_buf_free(&turn->line);
     akma_headers_free(turn->headers);
     akma_buf_free(&turn->in);
+    akma_fields_free(&turn->hints);
     akma_fields_free(&turn->reply_fields);
     akma_queue_free(&turn->out);
     free(turn);
@@ -93,7 +94,7 @@ void akma_turn_head(akma_turn *turn, akma_bytes method, akma_bytes target, akma_
     turn->expects_continue = expect != NULL;
     keep_line(turn, method, target,
               authority.len == 0 && host != NULL ? akma_text(host) : authority);
-    if (!akma_http_is_target(target))
+    if (!akma_http_is_target_of(method, target))
         akma_turn_refuse(turn, 400, "the request's target is not a path");
     else if (akma_header_count(headers, "host") > 1 ||
              !akma_http_is_authority(turn->request.authority))
@@ -219,6 +220,31 @@ void akma_request_pause(akma_request *request, bool paused)
         akma_turn_wake(turn);
 }
 
+void akma_request_alarm(akma_request *request, int64_t after_ms, akma_handler *handler, void *arg)
+{
+    akma_turn *turn = akma_turn_of(request);
+
+    turn->alarm = handler;
+    turn->alarm_arg = arg;
+    turn->alarm_at = akma_uptime_ms() + after_ms;
+    akma_turn_wake(turn);
+}
+
+void akma_request_cut(akma_request *request)
+{
+    akma_turn *turn = akma_turn_of(request);
+
+    if (turn->attached && turn->state != AKMA_TURN_ANSWERED)
+        turn->connection->protocol->abort(turn);
+    akma_turn_wake(turn);
+}
+
+static int64_t alarm_of(const akma_turn *turn)
+{
+    return turn->alarm != NULL && turn->attached && turn->state == AKMA_TURN_HELD ? turn->alarm_at
+                                                                                  : AKMA_NEVER;
+}
+
 static void deliver(akma_turn *turn)
 {
     if (turn->in.status != AKMA_OK) {
@@ -236,7 +262,7 @@ static int64_t deadline_of(const akma_turn *turn)
 {
     bool awaits_body = !turn->body_ended && turn->state != AKMA_TURN_READING;
 
-    if (!turn->attached)
+    if (!turn->attached || turn->tunnel)
         return AKMA_NEVER;
     if (awaits_body && turn->state == AKMA_TURN_COLLECTING)
         return turn->deadline;
@@ -254,6 +280,10 @@ void akma_turn_advance(akma_turn *turn)
     else if (turn->state == AKMA_TURN_COLLECTING)
         collect(turn);
 
+    if (turn->connection->link.now >= alarm_of(turn)) {
+        turn->alarm_at = AKMA_NEVER;
+        turn->alarm(&turn->request, turn->alarm_arg);
+    }
     if (turn->attached && flows(turn))
         deliver(turn);
     if (turn->connection->link.now >= deadline_of(turn))
@@ -282,7 +312,7 @@ int64_t akma_turn_settle(akma_turn *turn)
     if (turn->state == AKMA_TURN_HELD && turn->events != NULL)
         notify(turn);
     if (turn->attached)
-        return deadline_of(turn);
+        return alarm_of(turn) < deadline_of(turn) ? alarm_of(turn) : deadline_of(turn);
     if (turn->state == AKMA_TURN_ANSWERED) {
         akma_turn_free(turn);
     } else if (turn->state != AKMA_TURN_HELD) {
