@@ -1,5 +1,7 @@
 #include "af-server/serve.h"
 
+#include <malloc.h>
+
 #include "af-server/admission.h"
 #include "af-server/proxy.h"
 #include "support/store/command.h"
@@ -262,12 +264,23 @@ static akma_status assemble(service *self, akma_error *err)
     return open_listener(self, err);
 }
 
+/* The buffers of a streamed body are freed as they empty. By default malloc would hand each back to
+ * the kernel, and fault the next one in. */
+static void keep_freed_memory(void)
+{
+#ifdef M_TRIM_THRESHOLD
+    mallopt(M_TRIM_THRESHOLD, 2 * 1024 * 1024);
+    mallopt(M_MMAP_THRESHOLD, 1024 * 1024);
+#endif
+}
+
 static akma_status serve(const akma_args *args, akma_error *err)
 {
     service self = {.site.args = args};
     akma_config *config;
     akma_status st = akma_config_load(&config, akma_arg(args, "config"), err);
 
+    keep_freed_memory();
     self.site.config = config;
     if (st == AKMA_OK)
         st = assemble(&self, err);

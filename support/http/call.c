@@ -1,7 +1,5 @@
 #include "support/http/call.h"
 
-#include <strings.h>
-
 #define DEFAULT_REPLY_LEN ((size_t)64 * 1024)
 #define DEFAULT_TIMEOUT_MS 10000
 
@@ -31,9 +29,9 @@ akma_status akma_call_fields(akma_fields *fields, const akma_call *call, akma_er
                          "the method, host or path has a character that HTTP forbids there");
     akma_fields_offer(fields, "Content-Type", call->content_type);
     for (const akma_header *h = call->headers; h != NULL && h->name != NULL; h++) {
-        if (strcasecmp(h->name, "host") != 0 && strcasecmp(h->name, "expect") != 0 &&
-            strcasecmp(h->name, "trailer") != 0 &&
-            (call->content_type == NULL || strcasecmp(h->name, "content-type") != 0))
+        if (!akma_header_is(h->name, "host") && !akma_header_is(h->name, "expect") &&
+            !akma_header_is(h->name, "trailer") &&
+            (call->content_type == NULL || !akma_header_is(h->name, "content-type")))
             akma_fields_offer(fields, h->name, h->value);
     }
     if (call->takes_trailers)
@@ -55,8 +53,8 @@ akma_status akma_put_call(akma_buf *buf, const akma_call *call, int64_t length, 
     akma_status st = akma_call_fields(&fields, call, err);
 
     if (st == AKMA_OK) {
-        akma_put_format(buf, "%s %s HTTP/1.1\r\nHost: %s\r\n", call->method, call->target,
-                        call->authority);
+        akma_put_texts(buf, AKMA_NAMES(call->method, " ", call->target,
+                                       " HTTP/1.1\r\nHost: ", call->authority, "\r\n"));
         akma_put_fields(buf, &fields);
         if (akma_call_states_length(call, length))
             akma_put_framing(buf, length);

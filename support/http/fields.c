@@ -1,15 +1,24 @@
 #include "support/http/fields.h"
 
-#include <inttypes.h>
 #include <openssl/crypto.h>
 #include <strings.h>
 
 #include "core/codec.h"
 
+/* Holds most heads, and is still in malloc's fastest class. */
+#define USUAL_HEAD_LEN 900
+
+/* A buffer that grows from nothing is copied and wiped at every doubling. */
+static void make_room_for_head(akma_buf *buf)
+{
+    if (buf->data == NULL && akma_buf_extend(buf, USUAL_HEAD_LEN) != NULL)
+        buf->len = 0;
+}
+
 static bool is_token_char(uint8_t c)
 {
-    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') ||
-           (c != '\0' && strchr("-!#$%&'*+.^_`|~", c) != NULL);
+    return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9') || c == '-' ||
+           (c != '\0' && strchr("!#$%&'*+.^_`|~", c) != NULL);
 }
 
 bool akma_http_is_token(akma_bytes text)
@@ -64,6 +73,7 @@ void akma_fields_add(akma_fields *fields, akma_bytes name, akma_bytes value, boo
     value = trimmed(value);
     if (fields->text.status == AKMA_OK && !(akma_http_is_token(name) && is_value(value)))
         fields->text.status = AKMA_E_MALFORMED;
+    make_room_for_head(&fields->text);
 
     uint8_t *room = akma_buf_extend(&fields->text, name.len + value.len + 2);
     if (room == NULL)
@@ -80,7 +90,7 @@ void akma_fields_add(akma_fields *fields, akma_bytes name, akma_bytes value, boo
 
 void akma_fields_offer(akma_fields *fields, const char *name, const char *value)
 {
-    if (value != NULL && !akma_header_is_hop(NULL, name) && strcasecmp(name, "content-length") != 0)
+    if (value != NULL && !akma_header_is_hop(NULL, name) && !akma_header_is(name, "content-length"))
         akma_fields_add(fields, akma_text(name), akma_text(value), false);
 }
 
@@ -132,24 +142,51 @@ bool akma_headers_length(const akma_header *headers, int64_t *length)
     return true;
 }
 
+const char *akma_decimal(char out[AKMA_DECIMAL_SIZE], int64_t number)
+{
+    char *at = out + AKMA_DECIMAL_SIZE - 1;
+
+    *at = '\0';
+    do
+        *--at = (char)('0' + number % 10);
+    while ((number /= 10) > 0);
+    return at;
+}
+
+void akma_put_texts(akma_buf *buf, const char *const *texts)
+{
+    size_t len = 0;
+
+    for (const char *const *text = texts; *text != NULL; text++)
+        len += strlen(*text);
+    make_room_for_head(buf);
+
+    char *room = (char *)akma_buf_extend(buf, len);
+    for (; room != NULL && *texts != NULL; texts++)
+        room = stpcpy(room, *texts);
+}
+
 void akma_put_fields(akma_buf *buf, const akma_fields *fields)
 {
-    akma_header header;
+    const char *next = akma_buf_text(&fields->text);
+    char *room = (char *)akma_buf_extend(buf, fields->text.len + 2 * fields->count);
 
-    for (size_t at = 0; akma_fields_next(fields, &at, &header);) {
-        akma_put_bytes(buf, akma_text(header.name));
-        akma_put_bytes(buf, akma_text(": "));
-        akma_put_bytes(buf, akma_text(header.value));
-        akma_put_bytes(buf, akma_text("\r\n"));
+    for (size_t i = 0; room != NULL && i < 2 * fields->count; i++) {
+        char *end = stpcpy(room, next);
+
+        next += end - room + 1;
+        room = mempcpy(end, i % 2 == 0 ? ": " : "\r\n", 2);
     }
 }
 
 void akma_put_framing(akma_buf *buf, int64_t length)
 {
+    char text[AKMA_DECIMAL_SIZE];
+
     if (length == AKMA_HTTP_UNKNOWN_LEN)
         akma_put_bytes(buf, akma_text("Transfer-Encoding: chunked\r\n"));
     else
-        akma_put_format(buf, "Content-Length: %" PRId64 "\r\n", length);
+        akma_put_texts(buf, AKMA_NAMES("Content-Length: ", akma_decimal(text, length), "\r\n"));
 }
 
 void akma_put_part(akma_buf *buf, bool chunked, akma_bytes part, bool last)

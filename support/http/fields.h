@@ -3,6 +3,7 @@
 #define AKMA_SUPPORT_HTTP_FIELDS_H
 
 #include "support/http/message.h"
+#include "support/names.h"
 
 #define AKMA_HTTP_MAX_FIELDS 500
 
@@ -24,6 +25,14 @@ bool akma_fields_next(const akma_fields *fields, size_t *at, akma_header *header
 /* Empties fields into a list for akma_headers_free. NULL if any addition failed. */
 akma_header *akma_fields_finish(akma_fields *fields);
 void akma_fields_free(akma_fields *fields);
+
+#define AKMA_DECIMAL_SIZE sizeof "9223372036854775807"
+
+/* The digits of a number that is not negative, somewhere in out. */
+const char *akma_decimal(char out[AKMA_DECIMAL_SIZE], int64_t number);
+
+/* Appends a list of strings, as from AKMA_NAMES, in one step: a head is built for every request. */
+void akma_put_texts(akma_buf *buf, const char *const *texts);
 
 /* Appends the fields as lines of HTTP/1.1. */
 void akma_put_fields(akma_buf *buf, const akma_fields *fields);

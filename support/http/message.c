@@ -8,7 +8,7 @@
 static const akma_header *find(const akma_header *from, const char *name)
 {
     for (; from != NULL && from->name != NULL; from++)
-        if (from->value != NULL && strcasecmp(from->name, name) == 0)
+        if (from->value != NULL && akma_header_is(from->name, name))
             return from;
     return NULL;
 }
@@ -52,9 +52,9 @@ bool akma_header_is_hop(const akma_header *headers, const char *name)
                                          "te",         "transfer-encoding", "upgrade"};
 
     for (size_t i = 0; i < AKMA_COUNT(always); i++)
-        if (strcasecmp(name, always[i]) == 0)
+        if (akma_header_is(name, always[i]))
             return true;
-    return akma_header_lists(headers, "connection", name);
+    return headers != NULL && akma_header_lists(headers, "connection", name);
 }
 
 static akma_status put_decoded(akma_buf *out, akma_bytes text)

@@ -2,6 +2,8 @@
 #ifndef AKMA_SUPPORT_HTTP_MESSAGE_H
 #define AKMA_SUPPORT_HTTP_MESSAGE_H
 
+#include <strings.h>
+
 #include "core/bytes.h"
 
 #define AKMA_HTTP_MAX_HEAD_LEN (16 * 1024)
@@ -18,6 +20,12 @@ typedef struct {
 
 /* AKMA_HEADERS({"Content-Type", "text/plain"}, {"Allow", "GET"}) */
 #define AKMA_HEADERS(...) ((const akma_header[]){__VA_ARGS__, {NULL, NULL}})
+
+/* Compares in any letter case. Most names differ in their first letter, which spares the call. */
+static inline bool akma_header_is(const char *name, const char *wanted)
+{
+    return ((name[0] ^ wanted[0]) & ~('a' ^ 'A')) == 0 && strcasecmp(name, wanted) == 0;
+}
 
 /* The first value under name, in any letter case, or NULL. */
 const char *akma_header_find(const akma_header *headers, const char *name);

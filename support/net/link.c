@@ -1,20 +1,29 @@
 #include "support/net/link.h"
 
 #include <event2/event.h>
-#include <openssl/crypto.h>
 #include <stdlib.h>
 
 #include "support/clock.h"
 #include "support/net/socket.h"
 
-#define READ_LEN (16 * 1024)
+#define READ_LEN ((size_t)16 * 1024)
+/* Less than a backlog, so that passing it on does not pause its source. */
+#define BULK_LEN (3 * READ_LEN)
 #define LINGER_MS 5000
 /* After this many rounds, the loop's other connections get their turn. */
 #define MAX_ROUNDS 16
 
+void akma_bulk_free(akma_buf *buf)
+{
+    if (buf->data != NULL)
+        explicit_bzero(buf->data, buf->len);
+    buf->len = 0;
+    akma_buf_free(buf);
+}
+
 void akma_queue_free(akma_queue *queue)
 {
-    akma_buf_free(&queue->buf);
+    akma_bulk_free(&queue->buf);
     queue->taken = 0;
 }
 
@@ -110,25 +119,44 @@ static void shake_hands(akma_link *link)
     }
 }
 
-static void receive(akma_link *link)
+static void offer(akma_link *link, uint8_t *data, size_t len)
 {
-    uint8_t data[READ_LEN];
-    size_t len = 0;
-    akma_error err;
-
-    link->waits = link->stream->ops->read(link->stream, data, sizeof data, &len, &err);
-    if (link->waits == AKMA_IO_CLOSED)
-        link->input_ended = true;
-    if (link->waits == AKMA_IO_ERROR)
-        akma_link_fail(link, err.status, err.text);
-    if (link->waits != AKMA_IO_OK)
-        return;
-
-    link->read_at = link->now;
     size_t used = link->events->input(link->arg, AKMA_BYTES(data, len));
+
     if (used < len)
         akma_put_bytes(&link->held.buf, AKMA_BYTES(data + used, len - used));
-    OPENSSL_cleanse(data, len);
+    explicit_bzero(data, len);
+    link->read_at = link->now;
+}
+
+/* TLS gives one record at a time, and may have the next at hand. */
+static size_t fill(akma_link *link, uint8_t *data, size_t size, akma_error *err)
+{
+    akma_stream *stream = link->stream;
+    size_t filled = 0, len = 0;
+
+    do {
+        link->waits = stream->ops->read(stream, data + filled, size - filled, &len, err);
+        filled += link->waits == AKMA_IO_OK ? len : 0;
+    } while (link->waits == AKMA_IO_OK && len == READ_LEN && filled < size &&
+             stream->ops->pending(stream));
+    return filled;
+}
+
+static void receive(akma_link *link)
+{
+    uint8_t small[READ_LEN];
+    /* Not on the stack, which may be a host's. */
+    uint8_t *large = link->bulk ? malloc(BULK_LEN) : NULL, *data = large != NULL ? large : small;
+    akma_error err;
+    size_t len = fill(link, data, large != NULL ? BULK_LEN : READ_LEN, &err);
+
+    link->bulk = len >= READ_LEN;
+    if (len > 0)
+        offer(link, data, len);
+    free(large);
+    if (link->waits == AKMA_IO_ERROR)
+        akma_link_fail(link, err.status, err.text);
 }
 
 static bool reads(const akma_link *link)
@@ -191,6 +219,8 @@ static void run_round(akma_link *link, bool *readable)
         *readable = false;
         receive(link);
     }
+    if (link->waits == AKMA_IO_CLOSED && link->held.buf.len == 0)
+        link->input_ended = true;
     if (link->state == AKMA_LINK_OPEN)
         link->events->step(link->arg);
     if (link->state == AKMA_LINK_OPEN || link->state == AKMA_LINK_FLUSHING)

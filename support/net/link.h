@@ -10,6 +10,9 @@
 /* A producer should wait while this much is unsent. */
 #define AKMA_BACKLOG_LEN ((size_t)64 * 1024)
 
+/* As akma_buf_free, for bodies: OPENSSL_cleanse is several times slower than memset. */
+void akma_bulk_free(akma_buf *buf);
+
 /* Octets waiting their turn. Append to buf; all is wiped and freed as the queue empties. */
 typedef struct {
     akma_buf buf;
@@ -68,6 +71,7 @@ typedef struct {
     akma_queue held;
     akma_error *failure;
     bool failed, running, again, blocked, write_broken, lingers;
+    bool bulk; /* the last read was a full one */
 } akma_link;
 
 /* Takes the stream, even on failure. Runs no callback before it returns. */

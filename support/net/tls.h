@@ -60,6 +60,7 @@ struct akma_tls_stream {
     /* Or NULL. Runs before the structure is wiped and freed. */
     void (*release)(akma_tls_stream *stream);
     size_t size;
+    bool has_more; /* another record follows the one being written */
 };
 
 /* As akma_tls_wrap, in a zeroed structure of size octets. */

@@ -11,13 +11,16 @@
 /* OpenSSL's own socket BIO calls write(), which raises SIGPIPE in the host program. */
 static int bio_write(BIO *bio, const char *data, size_t size, size_t *len)
 {
-    const akma_stream *stream = BIO_get_data(bio);
-    akma_io io = akma_socket_write(stream->fd, AKMA_BYTES(data, size), len);
+    const akma_tls_stream *tls = BIO_get_data(bio);
+    /* The kernel then sends several records as one segment, which is much cheaper. */
+    ssize_t count = send(tls->stream.fd, data, size,
+                         MSG_DONTWAIT | MSG_NOSIGNAL | (tls->has_more ? MSG_MORE : 0));
 
     BIO_clear_retry_flags(bio);
-    if (io == AKMA_IO_WANT_WRITE)
+    if (count < 0 && (errno == EAGAIN || errno == EINTR))
         BIO_set_retry_write(bio);
-    return io == AKMA_IO_OK;
+    *len = count > 0 ? (size_t)count : 0;
+    return count >= 0;
 }
 
 static int bio_read(BIO *bio, char *out, size_t size, size_t *len)
@@ -146,8 +149,12 @@ static akma_io tls_read(akma_stream *stream, void *out, size_t size, size_t *len
 
 static akma_io tls_write(akma_stream *stream, akma_bytes in, size_t *len, akma_error *err)
 {
-    return SSL_write_ex(begin_call(stream), in.data, in.len, len) ? AKMA_IO_OK
-                                                                  : explain(stream, 0, err);
+    akma_tls_stream *tls = (akma_tls_stream *)stream;
+
+    tls->has_more = in.len > SSL3_RT_MAX_PLAIN_LENGTH;
+    int written = SSL_write_ex(begin_call(stream), in.data, in.len, len);
+    tls->has_more = false;
+    return written ? AKMA_IO_OK : explain(stream, 0, err);
 }
 
 static bool tls_pending(akma_stream *stream)

@@ -1,5 +1,4 @@
 /* Calls over HTTP/2, multiplexed on one connection. */
-#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -80,12 +79,12 @@ static bool http2_submit(akma_exchange *exchange)
     const akma_header *pseudo =
         AKMA_HEADERS({":method", method}, {":scheme", exchange->client->tls ? "https" : "http"},
                      {":authority", authority}, {":path", authority + strlen(authority) + 1});
-    char length[24];
+    char digits[AKMA_DECIMAL_SIZE];
     size_t count = 0;
 
-    snprintf(length, sizeof length, "%" PRId64, exchange->stated_length);
-    nghttp2_nv *list = akma_h2_list(&count, pseudo, &exchange->fields,
-                                    exchange->stated_length >= 0 ? length : NULL);
+    nghttp2_nv *list = akma_h2_list(
+        &count, pseudo, &exchange->fields,
+        exchange->stated_length >= 0 ? akma_decimal(digits, exchange->stated_length) : NULL);
     if (list == NULL)
         return false;
     exchange->wire.taken = 0;

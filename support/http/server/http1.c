@@ -279,6 +279,7 @@ static void http1_start(akma_turn *turn, int status, int64_t length)
     akma_connection *connection = turn->connection;
     session *http = connection->session;
     akma_buf *out = &connection->link.out.buf;
+    char code[AKMA_DECIMAL_SIZE];
     bool unframed = length < 0 && !turn->bodiless;
 
     if (turn->tunnel) {
@@ -292,7 +293,8 @@ static void http1_start(akma_turn *turn, int status, int64_t length)
         connection->closing = true;
     http->last = connection->closing;
 
-    akma_put_format(out, "HTTP/1.1 %d %s\r\n", status, akma_http_reason(status));
+    akma_put_texts(out, AKMA_NAMES("HTTP/1.1 ", akma_decimal(code, status), " ",
+                                   akma_http_reason(status), "\r\n"));
     akma_put_fields(out, &turn->reply_fields);
     if (length >= 0 || http->chunked)
         akma_put_framing(out, length);

@@ -1,6 +1,4 @@
 /* Serves HTTP/2 (RFC 9113) through nghttp2. */
-#include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "support/clock.h"
@@ -315,14 +313,12 @@ static void http2_hint(akma_turn *turn, const akma_fields *fields)
 static void http2_start(akma_turn *turn, int status, int64_t length)
 {
     static const nghttp2_data_provider source = {.read_callback = offer_data};
-    const char code[] = {(char)('0' + status / 100), (char)('0' + status / 10 % 10),
-                         (char)('0' + status % 10), '\0'};
-    char length_text[24];
+    char code[AKMA_DECIMAL_SIZE], digits[AKMA_DECIMAL_SIZE];
     size_t count = 0;
+    nghttp2_nv *list =
+        akma_h2_list(&count, AKMA_HEADERS({":status", akma_decimal(code, status)}),
+                     &turn->reply_fields, length >= 0 ? akma_decimal(digits, length) : NULL);
 
-    snprintf(length_text, sizeof length_text, "%" PRId64, length);
-    nghttp2_nv *list = akma_h2_list(&count, AKMA_HEADERS({":status", code}), &turn->reply_fields,
-                                    length >= 0 ? length_text : NULL);
     /* gRPC takes headers for trailers only if they end the stream. */
     if (list == NULL ||
         nghttp2_submit_response(session_of(turn), turn->id, list, count,

@@ -1,7 +1,6 @@
 /* A handler's answer, whatever the HTTP version. */
 #include <stdarg.h>
 #include <stdio.h>
-#include <strings.h>
 #include <time.h>
 
 #include "support/clock.h"
@@ -57,7 +56,7 @@ static void add_date(akma_turn *turn)
     akma_header header;
 
     for (size_t at = 0; akma_fields_next(&turn->reply_fields, &at, &header);)
-        if (strcasecmp(header.name, "date") == 0)
+        if (akma_header_is(header.name, "date"))
             return;
     akma_fields_add(&turn->reply_fields, akma_text("Date"),
                     akma_text(date_of(turn->connection->worker)), false);

@@ -254,7 +254,7 @@ static void deliver(akma_turn *turn)
         turn->events->body(turn->events_arg, AKMA_BYTES(akma_buf_text(&turn->in), turn->in.len),
                            turn->body_ended);
         if (turn->request.body.data == NULL)
-            akma_buf_free(&turn->in);
+            akma_bulk_free(&turn->in);
     }
 }
 
