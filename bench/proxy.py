@@ -3,6 +3,7 @@
 headers, and pass requests to one upstream on a single thread."""
 
 import argparse
+import os
 from dataclasses import dataclass
 from functools import partial
 
@@ -30,13 +31,13 @@ server {{
     ssl_certificate {af}/cert.pem; ssl_certificate_key {af}/key.pem;
     location / {{
         proxy_pass http://kept; proxy_http_version 1.1; proxy_set_header Connection $closes;
-        proxy_request_buffering off; proxy_max_temp_file_size 0; {buffers}
+        proxy_request_buffering off; proxy_max_temp_file_size 0;
+        proxy_buffer_size 16k; proxy_buffers 4 16k; client_body_buffer_size 64k;
         proxy_set_header X-3GPP-Asserted-Identity {supi}; proxy_set_header X-AKMA-Mode akma;
         proxy_set_header X-Forwarded-For $remote_addr; proxy_set_header X-Forwarded-Proto https;
         proxy_set_header X-Forwarded-Host $http_host;
     }}
 }}"""
-LARGE_BUFFERS = "proxy_buffer_size 16k; proxy_buffers 4 16k; client_body_buffer_size 64k;"
 
 
 @dataclass
@@ -71,16 +72,21 @@ def main() -> None:
     args = parser.parse_args()
 
     report = Report(f"The proxy's CPU for one request, from HTTP/{2 if args.http2 else 1.1} clients")
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, cores[:1])
     with Lab() as lab:
         lab.start_hn()
         lab.attach()
         (lab.tmp / "large").write_bytes(bytes(LARGE))
         upstream, port = free_port(), free_port()
         start_nginx(lab, upstream, UPSTREAM.format(port=upstream, files=lab.tmp, small="x" * 1024))
+        # Left to the scheduler, a proxy's cost depends on which peer it happens to share a core with.
+        os.sched_setaffinity(0, cores[-1:])
         nginx = start_nginx(lab, port, PROXY.format(
-            port=port, upstream=upstream, af=lab.af_dir(), supi=SUPI, buffers=LARGE_BUFFERS,
+            port=port, upstream=upstream, af=lab.af_dir(), supi=SUPI,
             http2="http2" if args.http2 else ""))
         af = lab.start_af("--upstream", f"http://127.0.0.1:{upstream}", settings={"threads": 1})
+        os.sched_setaffinity(0, cores[:1])
         for case in (CASES[name] for name in args.case or CASES):
             (lab.tmp / "body").write_bytes(bytes(case.body_len))
             theirs, ours = interleave(args.rounds, partial(cpu_us, lab, nginx, case, args.http2, False),

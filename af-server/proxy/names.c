@@ -120,16 +120,16 @@ static const char *find_url(const char *name, const char *rest, const char **end
     const char *at = rest;
 
     *ends = "";
-    if (strcmp(name, "link") == 0) {
+    if (akma_header_is(name, "link")) {
         *ends = ">";
         return (at = strchr(rest, '<')) != NULL ? at + 1 : NULL;
     }
-    if (strcmp(name, "refresh") == 0) {
+    if (akma_header_is(name, "refresh")) {
         *ends = "'\"";
         at = strcasestr(rest, "url=");
         return at != NULL ? at + strlen("url=") + strspn(at + strlen("url="), " '\"") : NULL;
     }
-    return strcmp(name, "location") == 0 || strcmp(name, "content-location") == 0 ? at : NULL;
+    return akma_header_is(name, "location") || akma_header_is(name, "content-location") ? at : NULL;
 }
 
 bool akma_put_own_urls(akma_buf *out, const akma_proxy_names *names, const char *authority,

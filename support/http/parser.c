@@ -213,16 +213,23 @@ static const http_parser_settings callbacks = {
 
 static void scan_framing(akma_parser *parser, const uint8_t *at, const uint8_t *end, bool in_body)
 {
-    for (; at < end; parser->previous = *at++, parser->framing_len++) {
+    uint8_t previous = parser->previous;
+    const uint8_t *start = at;
+
+    for (; at < end; previous = *at++) {
+        if (*at > '\r' && previous > '\r' && *parser->due == '\0')
+            continue;
         if (*parser->due != '\0' && *at != (uint8_t)*parser->due++)
             refuse(parser, 400, "a chunk is longer than its size says");
-        else if (parser->previous == '\r'
-                     ? *at != '\n'
-                     : *at == '\n' && in_body && parser->chunked && parser->framing_len > 0)
+        else if (previous == '\r' ? *at != '\n'
+                                  : *at == '\n' && in_body && parser->chunked &&
+                                        (parser->framing_len > 0 || at > start))
             refuse(parser, 400, "a line does not end in CRLF");
-        else if (parser->previous == '\n' && (*at == ' ' || *at == '\t'))
+        else if (previous == '\n' && (*at == ' ' || *at == '\t'))
             refuse(parser, 400, "a header is folded over two lines");
     }
+    parser->previous = previous;
+    parser->framing_len += (size_t)(at - start);
     if (parser->framing_len > AKMA_HTTP_MAX_HEAD_LEN)
         refuse(parser, parser->target.len > AKMA_HTTP_MAX_HEAD_LEN / 2 ? 414 : 431,
                "the headers are longer than 16 KiB");

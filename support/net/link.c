@@ -9,6 +9,8 @@
 #define READ_LEN ((size_t)16 * 1024)
 /* Less than a backlog, so that passing it on does not pause its source. */
 #define BULK_LEN (3 * READ_LEN)
+/* A TLS stream whose input comes closer together than this is busy. */
+#define BUSY_MS 20
 #define LINGER_MS 5000
 /* After this many rounds, the loop's other connections get their turn. */
 #define MAX_ROUNDS 16
@@ -129,17 +131,17 @@ static void offer(akma_link *link, uint8_t *data, size_t len)
     link->read_at = link->now;
 }
 
-/* TLS gives one record at a time, and may have the next at hand. */
+/* TLS gives one record at a time, and after a full one the next is likely to be waiting. */
 static size_t fill(akma_link *link, uint8_t *data, size_t size, akma_error *err)
 {
     akma_stream *stream = link->stream;
     size_t filled = 0, len = 0;
 
+    stream->busy = stream->version != 0 && link->now < link->read_at + BUSY_MS;
     do {
         link->waits = stream->ops->read(stream, data + filled, size - filled, &len, err);
         filled += link->waits == AKMA_IO_OK ? len : 0;
-    } while (link->waits == AKMA_IO_OK && len == READ_LEN && filled < size &&
-             stream->ops->pending(stream));
+    } while (link->waits == AKMA_IO_OK && len == READ_LEN && filled < size && stream->version != 0);
     return filled;
 }
 
@@ -156,12 +158,27 @@ static void receive(akma_link *link)
         offer(link, data, len);
     free(large);
     if (link->waits == AKMA_IO_ERROR)
-        akma_link_fail(link, err.status, err.text);
+        note_failure(link, err.status, err.text);
+}
+
+/* The end of the input, or its failure, takes effect once what came before it has been used. */
+static void end_input(akma_link *link)
+{
+    if (link->waits == AKMA_IO_CLOSED)
+        link->input_ended = true;
+    if (link->waits == AKMA_IO_ERROR)
+        link->state = AKMA_LINK_CLOSED;
 }
 
 static bool reads(const akma_link *link)
 {
     return link->state == AKMA_LINK_OPEN && link->held.buf.len == 0 && !link->input_ended;
+}
+
+/* When to read once more, so that a stream that was busy lets go of its buffer. */
+static int64_t rests_at(const akma_link *link)
+{
+    return link->stream->busy && reads(link) ? link->read_at + BUSY_MS : AKMA_NEVER;
 }
 
 static bool has_pending(const akma_link *link)
@@ -215,12 +232,12 @@ static void run_round(akma_link *link, bool *readable)
 {
     if (link->state == AKMA_LINK_OPEN && link->held.buf.len > 0) {
         akma_queue_take(&link->held, link->events->input(link->arg, akma_queue_bytes(&link->held)));
-    } else if (reads(link) && (*readable || has_pending(link))) {
+    } else if (reads(link) && (*readable || has_pending(link) || link->now >= rests_at(link))) {
         *readable = false;
         receive(link);
     }
-    if (link->waits == AKMA_IO_CLOSED && link->held.buf.len == 0)
-        link->input_ended = true;
+    if (link->held.buf.len == 0)
+        end_input(link);
     if (link->state == AKMA_LINK_OPEN)
         link->events->step(link->arg);
     if (link->state == AKMA_LINK_OPEN || link->state == AKMA_LINK_FLUSHING)
@@ -264,6 +281,8 @@ static bool watch_time(akma_link *link)
 
     if (link->blocked && link->stall_ms > 0 && link->written_at + link->stall_ms < at)
         at = link->written_at + link->stall_ms;
+    if (rests_at(link) < at)
+        at = rests_at(link);
     if (at >= link->timer_at)
         return true;
 

@@ -48,6 +48,8 @@ struct akma_stream {
     struct event_base *base;
     void (*wake)(void *arg);
     void *wake_arg;
+    /* A read may keep the library's buffer, since another will follow that does not. */
+    bool busy;
 
     /* Facts, once the handshake has finished. */
     bool established;

@@ -144,7 +144,16 @@ static akma_io tls_handshake(akma_stream *stream, akma_error *err)
 
 static akma_io tls_read(akma_stream *stream, void *out, size_t size, size_t *len, akma_error *err)
 {
-    return SSL_read_ex(begin_call(stream), out, size, len) ? AKMA_IO_OK : explain(stream, 0, err);
+    SSL *ssl = begin_call(stream);
+
+    /* OpenSSL wipes the whole of a buffer that it releases, however little was in it. */
+    if (stream->busy)
+        SSL_clear_mode(ssl, SSL_MODE_RELEASE_BUFFERS);
+
+    int result = SSL_read_ex(ssl, out, size, len);
+    if (stream->busy)
+        SSL_set_mode(ssl, SSL_MODE_RELEASE_BUFFERS);
+    return result == 1 ? AKMA_IO_OK : explain(stream, 0, err);
 }
 
 static akma_io tls_write(akma_stream *stream, akma_bytes in, size_t *len, akma_error *err)
