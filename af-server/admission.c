@@ -8,7 +8,7 @@
 #include "tls-profiles/profile2/tls.h"
 
 /* How often a request in progress outlasts trouble with the AAnF, for two seconds each time. */
-#define MAX_FAILED_RENEWALS 5
+#define MAX_FAILED_RENEWALS 3
 
 struct akma_admission {
     akma_af *af;

@@ -133,6 +133,20 @@ def test_what_follows_a_refused_upgrade_is_checked_as_a_request(home, af, echo):
     assert ("/next", None, [SUPI]) in echo.asked
 
 
+def test_a_peer_that_does_not_read_holds_the_other_back(home, af):
+    async def talk():
+        async with websocket(home, af, 1) as peer:
+            peer.transport.pause_reading()
+            with pytest.raises(asyncio.TimeoutError):
+                for _ in range(1024):
+                    await asyncio.wait_for(peer.send(bytes(1 << 18)), 0.5)
+            peer.transport.abort()
+            await peer.wait_closed()
+
+    finish(talk())
+    assert SANITIZE or resident_kib(af, peak=True) < 40_000
+
+
 @pytest.mark.parametrize("changes, body", [({"Upgrade": "h2c"}, None), ({"Connection": "keep-alive"}, None), ({}, b"x")])
 def test_no_other_offer_to_upgrade_is_passed_on(home, af, echo, changes, body):
     with PskConnection(af.port, home.key()) as client:
@@ -181,6 +195,22 @@ def test_it_outlasts_every_timeout_but_not_its_subscriber(home, echo):
     wait_until(lambda: {"/1", "/2"} <= set(echo.closed))
 
 
+def test_it_ends_when_the_aanf_stays_away(lab, echo):
+    lab.start_hn()
+    lab.attach()
+    af = lab.start_af("--upstream", echo.url, settings={"cache.seconds": 1})
+
+    async def talk():
+        async with websocket(lab, af) as peer:
+            await peer.recv()
+            lab.hn.stop()
+            with pytest.raises(ConnectionClosedError):
+                await peer.recv()
+
+    finish(talk())
+    af.wait_for("ending a request of 127.0.0.1")
+
+
 def test_an_idle_one_takes_under_64_kb(home, echo):
     af = home.start_af("--upstream", echo.url, settings={"threads": 1})
     with contextlib.ExitStack() as held, DigestConnection(home, af) as digest:
@@ -194,5 +224,4 @@ def test_an_idle_one_takes_under_64_kb(home, echo):
 
         before = hold(10)
         each = (hold(200) - before) * 1024 / 200
-    print(f"{each:.0f} bytes each")
     assert SANITIZE or each < 64000

@@ -69,6 +69,10 @@ static void on_step(void *arg)
                           "the server closed the connection before its reply was complete");
     if (!is_up(channel))
         return;
+    if (channel->retired) {
+        LIST_REMOVE(channel, listed);
+        LIST_INSERT_HEAD(&channel->client->retired, channel, listed);
+    }
     link->deadline = LIST_EMPTY(&channel->exchanges) ? channel->used_at + IDLE_MS : AKMA_NEVER;
     if (LIST_EMPTY(&channel->exchanges) &&
         (channel->retired || link->now >= link->deadline || is_surplus(channel)))

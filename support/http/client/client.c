@@ -48,14 +48,20 @@ static void exchange_free(akma_exchange *exchange)
     free(exchange);
 }
 
+static void free_channels(akma_channel *first)
+{
+    for (akma_channel *next; first != NULL; first = next) {
+        next = LIST_NEXT(first, listed);
+        akma_channel_free(first);
+    }
+}
+
 void akma_client_free(akma_client *client)
 {
     if (client == NULL)
         return;
-    for (akma_channel *c = LIST_FIRST(&client->channels), *next; c != NULL; c = next) {
-        next = LIST_NEXT(c, listed);
-        akma_channel_free(c);
-    }
+    free_channels(LIST_FIRST(&client->channels));
+    free_channels(LIST_FIRST(&client->retired));
     for (akma_exchange *e = LIST_FIRST(&client->exchanges), *next; e != NULL; e = next) {
         next = LIST_NEXT(e, listed);
         exchange_free(e);

@@ -93,6 +93,8 @@ struct akma_client {
     akma_securer securer;
     const akma_transport *transport;
     LIST_HEAD(, akma_channel) channels;
+    /* Apart, so that thousands of tunnels do not slow the search for a channel with room. */
+    LIST_HEAD(, akma_channel) retired;
     LIST_HEAD(, akma_exchange) exchanges;
 };
 

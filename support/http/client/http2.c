@@ -8,7 +8,7 @@
 #include "support/http/h2.h"
 
 /* So much of a streamed body is kept after it is sent, in case the server refuses the stream. */
-#define MAX_KEPT_LEN ((size_t)1024 * 1024)
+#define MAX_KEPT_LEN ((size_t)256 * 1024)
 
 static akma_status http2_prepare(akma_exchange *exchange, const akma_call *call, int64_t length,
                                  akma_error *err)
