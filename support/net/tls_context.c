@@ -6,9 +6,8 @@
 #include <stdlib.h>
 
 /* AES-128 first: it is the cheapest, and an external PSK needs a suite with SHA-256. */
-#define TLS13_SUITES                                                                              \
-    "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_CCM_SHA256:TLS_AES_256_GCM_" \
-    "SHA384"
+#define SHA256_SUITES "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_CCM_SHA256"
+#define TLS13_SUITES SHA256_SUITES ":TLS_AES_256_GCM_SHA384"
 #define TLS12_SUITES "ECDHE+AES128+AESGCM:ECDHE+CHACHA20:ECDHE+AESGCM:!aNULL:!PSK"
 
 struct akma_tls {

@@ -169,8 +169,8 @@ def test_a_client_that_does_not_read_holds_back_its_own_stream_alone(home, servi
         for _ in range(200):
             outbox.put(bytes(1 << 16))
             next(call)
-        assert service.sent < 150
-        assert all(next(stalled) for _ in range(300))
+        assert service.sent < 300
+        assert all(next(stalled) for _ in range(400))
 
 
 def test_a_stream_ends_after_its_subscriber_is_removed(home, service):

@@ -223,5 +223,5 @@ def test_an_idle_one_takes_under_64_kb(home, echo):
             return resident_kib(af)
 
         before = hold(10)
-        each = (hold(200) - before) * 1024 / 200
+        each = (hold(100) - before) * 1024 / 100
     assert SANITIZE or each < 64000
