@@ -29,6 +29,7 @@ server {{
         add_header Refresh "3; URL='$http_url'"; add_header Link "<$http_url>; rel=a, <$http_url>; rel=b";
         add_header Other $http_url; return 200;
     }}
+    client_max_body_size 0; location /empty {{ return 204; }}
     location /trailed {{ add_header Trailer Checksum; add_trailer Checksum abc; return 200 body; }}
 }}"""
 
@@ -145,6 +146,14 @@ def test_either_version_reaches_either_with_the_true_identity_and_trailers(home,
             SUPI, protocol, "a=1; b=2", version)
         head, rest = curl(home, af, "/trailed", f"--http{version}", "-D-", profile=profile).rsplit("\n\n", 1)
         assert "trailer: Checksum" in head and rest.replace("body", "") == "checksum: abc\n" and "body" in rest
+
+
+@pytest.mark.parametrize("upstream", ["h1", "h2"])
+def test_an_upload_that_the_upstream_answers_early_ends_well(home, nginx, upstream):
+    af = home.start_af(settings=nginx[upstream])
+    for path, status in ("/seen", "200"), ("/empty", "204"), ("/trailed", "200"):
+        assert curl(home, af, path, "--http2", "--data-binary", "@-", "-w", "%{http_code}",
+                    input="x" * (3 << 20)).endswith(status)
 
 
 @pytest.mark.parametrize("version", ["--http1.1", "--http2"])

@@ -57,6 +57,8 @@ typedef struct akma_turn {
     int32_t id;
     size_t owed; /* flow-control credit not yet returned */
     akma_queue out;
+    bool succeeds; /* the reply is a 2xx */
+    bool discards; /* the rest of the body, since the reply is whole */
 } akma_turn;
 
 /* The functions that take a turn are called only while it is attached. */

@@ -6,6 +6,8 @@
 #include "support/http/server/connection.h"
 
 #define MAX_STREAMS 128
+/* Well short of the protocol's limit, since SETTINGS that are on their way still add to it. */
+#define MAX_WINDOW (1 << 30)
 
 enum {
     METHOD,
@@ -128,6 +130,9 @@ static int on_frame(nghttp2_session *h2, const nghttp2_frame *frame, void *arg)
         end_block(connection->session, turn, ended);
     if (turn != NULL && ended)
         turn->body_ended = true;
+    /* See let_body_finish: such a client then waits for more input before it looks at its reply. */
+    if (turn != NULL && ended && turn->discards)
+        nghttp2_submit_ping(h2, NGHTTP2_FLAG_NONE, NULL);
     return 0;
 }
 
@@ -310,6 +315,27 @@ static void http2_hint(akma_turn *turn, const akma_fields *fields)
     submit_block(turn, "103", fields);
 }
 
+/* curl 7.88 stops reading once it has a whole 2xx reply, yet goes on sending. It would wait for
+ * ever for the window to do so, and it takes a reset for a failure. So that window goes out first.
+ */
+static void let_body_finish(akma_turn *turn)
+{
+    nghttp2_session *h2 = session_of(turn);
+    int64_t length = turn->request.length >= 0 ? turn->request.length : MAX_WINDOW;
+
+    if (!turn->succeeds || turn->discards || turn->body_ended)
+        return;
+    turn->discards = true;
+
+    const int32_t ids[] = {turn->id, 0};
+    const int32_t sizes[] = {nghttp2_session_get_stream_effective_local_window_size(h2, turn->id),
+                             nghttp2_session_get_effective_local_window_size(h2)};
+    for (size_t i = 0; i < AKMA_COUNT(ids); i++)
+        nghttp2_session_set_local_window_size(
+            h2, NGHTTP2_FLAG_NONE, ids[i],
+            length < MAX_WINDOW - sizes[i] ? sizes[i] + (int32_t)length : MAX_WINDOW);
+}
+
 static void http2_start(akma_turn *turn, int status, int64_t length)
 {
     static const nghttp2_data_provider source = {.read_callback = offer_data};
@@ -319,6 +345,9 @@ static void http2_start(akma_turn *turn, int status, int64_t length)
         akma_h2_list(&count, AKMA_HEADERS({":status", akma_decimal(code, status)}),
                      &turn->reply_fields, length >= 0 ? akma_decimal(digits, length) : NULL);
 
+    turn->succeeds = status < 300;
+    if (turn->bodiless || length == 0)
+        let_body_finish(turn);
     /* gRPC takes headers for trailers only if they end the stream. */
     if (list == NULL ||
         nghttp2_submit_response(session_of(turn), turn->id, list, count,
@@ -331,7 +360,8 @@ static void http2_write(akma_turn *turn, akma_bytes part, bool last)
 {
     const akma_link *link = &turn->connection->link;
 
-    (void)last;
+    if (last || turn->reply_left == 0)
+        let_body_finish(turn);
     if (part.len > 0 && turn->out.buf.len == 0)
         turn->moved_at = link->running ? link->now : akma_uptime_ms();
     if (part.len > 0)

@@ -126,7 +126,7 @@ void akma_turn_body(akma_turn *turn, akma_bytes part)
 
     turn->expects_continue = false;
     turn->moved_at = now;
-    if (turn->state == AKMA_TURN_ANSWERED)
+    if (turn->state == AKMA_TURN_ANSWERED || turn->discards)
         return;
     akma_put_bytes(&turn->in, part);
     /* Each octet buys a millisecond, so a trickle cannot hold a buffer for long. */
