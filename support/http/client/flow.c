@@ -48,8 +48,12 @@ void akma_exchange_interim(akma_exchange *exchange, int status, const akma_heade
 
 void akma_exchange_head(akma_exchange *exchange)
 {
-    if (exchange->events != NULL && exchange->events->head != NULL)
-        exchange->events->head(exchange->arg, &exchange->response);
+    if (exchange->events == NULL || exchange->events->head == NULL)
+        return;
+    /* A short reply is over by the time that this event runs. Its end then comes ahead of whatever
+     * the callback wakes, so that a proxy passes all of it on in one write. */
+    event_active(exchange->event, 0, 0);
+    exchange->events->head(exchange->arg, &exchange->response);
 }
 
 void akma_exchange_body(akma_exchange *exchange, akma_bytes part)
