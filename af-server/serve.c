@@ -1,5 +1,7 @@
 #include "af-server/serve.h"
 
+#include <malloc.h>
+
 #include "af-server/admission.h"
 #include "af-server/proxy.h"
 #include "support/store/command.h"
@@ -179,7 +181,7 @@ static akma_status open_endpoint(service *self, akma_error *err)
         .server = true,
         .cert = af->cert,
         .key = af->key,
-        .http = AKMA_HTTP1,
+        .http = AKMA_HTTP_ANY,
         .sources = sources,
         .source_count = 1,
         .psk_tls12 = af->tls12,
@@ -198,7 +200,7 @@ static akma_status open_endpoint(service *self, akma_error *err)
 static akma_status open_listener(service *self, akma_error *err)
 {
     static const akma_route everything_else[] = {
-        {NULL, "/*", AKMA_BODY_STREAMED, akma_proxy_forward}, {0}};
+        {NULL, "*", AKMA_BODY_STREAMED, akma_proxy_forward}, {0}};
     const akma_service port = {.accept = accept_client, .gate = screen, .arg = self};
     akma_site *site = &self->site;
     akma_listener *listener;
@@ -262,12 +264,23 @@ static akma_status assemble(service *self, akma_error *err)
     return open_listener(self, err);
 }
 
+/* The buffers of a streamed body are freed as they empty. By default malloc would hand each back to
+ * the kernel, and fault the next one in. */
+static void keep_freed_memory(void)
+{
+#ifdef M_TRIM_THRESHOLD
+    mallopt(M_TRIM_THRESHOLD, 2 * 1024 * 1024);
+    mallopt(M_MMAP_THRESHOLD, 1024 * 1024);
+#endif
+}
+
 static akma_status serve(const akma_args *args, akma_error *err)
 {
     service self = {.site.args = args};
     akma_config *config;
     akma_status st = akma_config_load(&config, akma_arg(args, "config"), err);
 
+    keep_freed_memory();
     self.site.config = config;
     if (st == AKMA_OK)
         st = assemble(&self, err);

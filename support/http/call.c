@@ -1,7 +1,5 @@
 #include "support/http/call.h"
 
-#include <strings.h>
-
 #define DEFAULT_REPLY_LEN ((size_t)64 * 1024)
 #define DEFAULT_TIMEOUT_MS 10000
 
@@ -25,16 +23,19 @@ akma_call akma_call_complete(const akma_call *call, const char *authority)
 akma_status akma_call_fields(akma_fields *fields, const akma_call *call, akma_error *err)
 {
     if (!akma_http_is_token(akma_text(call->method)) ||
-        !akma_http_is_target(akma_text(call->target)) || call->authority == NULL ||
-        !akma_http_is_authority(call->authority))
+        !akma_http_is_target_of(akma_text(call->method), akma_text(call->target)) ||
+        call->authority == NULL || !akma_http_is_authority(call->authority))
         return AKMA_FAIL(err, AKMA_E_INVALID_PARAM,
                          "the method, host or path has a character that HTTP forbids there");
     akma_fields_offer(fields, "Content-Type", call->content_type);
     for (const akma_header *h = call->headers; h != NULL && h->name != NULL; h++) {
-        if (strcasecmp(h->name, "host") != 0 && strcasecmp(h->name, "expect") != 0 &&
-            (call->content_type == NULL || strcasecmp(h->name, "content-type") != 0))
+        if (!akma_header_is(h->name, "host") && !akma_header_is(h->name, "expect") &&
+            !akma_header_is(h->name, "trailer") &&
+            (call->content_type == NULL || !akma_header_is(h->name, "content-type")))
             akma_fields_offer(fields, h->name, h->value);
     }
+    if (call->takes_trailers)
+        akma_fields_add(fields, akma_text("TE"), akma_text("trailers"), false);
     if (fields->text.status == AKMA_E_MALFORMED)
         return AKMA_FAIL(err, AKMA_E_INVALID_PARAM,
                          "a header's name or value has a character that HTTP forbids there");
@@ -52,8 +53,8 @@ akma_status akma_put_call(akma_buf *buf, const akma_call *call, int64_t length, 
     akma_status st = akma_call_fields(&fields, call, err);
 
     if (st == AKMA_OK) {
-        akma_put_format(buf, "%s %s HTTP/1.1\r\nHost: %s\r\n", call->method, call->target,
-                        call->authority);
+        akma_put_texts(buf, AKMA_NAMES(call->method, " ", call->target,
+                                       " HTTP/1.1\r\nHost: ", call->authority, "\r\n"));
         akma_put_fields(buf, &fields);
         if (akma_call_states_length(call, length))
             akma_put_framing(buf, length);

@@ -3,6 +3,7 @@
 #define AKMA_SUPPORT_HTTP_FIELDS_H
 
 #include "support/http/message.h"
+#include "support/names.h"
 
 #define AKMA_HTTP_MAX_FIELDS 500
 
@@ -25,6 +26,14 @@ bool akma_fields_next(const akma_fields *fields, size_t *at, akma_header *header
 akma_header *akma_fields_finish(akma_fields *fields);
 void akma_fields_free(akma_fields *fields);
 
+#define AKMA_DECIMAL_SIZE sizeof "9223372036854775807"
+
+/* The digits of a number that is not negative, somewhere in out. */
+const char *akma_decimal(char out[AKMA_DECIMAL_SIZE], int64_t number);
+
+/* Appends a list of strings, as from AKMA_NAMES, in one step: a head is built for every request. */
+void akma_put_texts(akma_buf *buf, const char *const *texts);
+
 /* Appends the fields as lines of HTTP/1.1. */
 void akma_put_fields(akma_buf *buf, const akma_fields *fields);
 
@@ -37,6 +46,9 @@ void akma_put_part(akma_buf *buf, bool chunked, akma_bytes part, bool last);
 /* Whether text is a token (RFC 9110 section 5.6.2), and whether it is a path with any query. */
 bool akma_http_is_token(akma_bytes text);
 bool akma_http_is_target(akma_bytes text);
+
+/* Whether target is a path, or the "*" of OPTIONS. */
+bool akma_http_is_target_of(akma_bytes method, akma_bytes target);
 
 /* Whether text, which may be empty, can stand in Host. */
 bool akma_http_is_authority(const char *text);

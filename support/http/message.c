@@ -8,7 +8,7 @@
 static const akma_header *find(const akma_header *from, const char *name)
 {
     for (; from != NULL && from->name != NULL; from++)
-        if (from->value != NULL && strcasecmp(from->name, name) == 0)
+        if (from->value != NULL && akma_header_is(from->name, name))
             return from;
     return NULL;
 }
@@ -48,14 +48,13 @@ bool akma_header_lists(const akma_header *headers, const char *name, const char 
 
 bool akma_header_is_hop(const akma_header *headers, const char *name)
 {
-    static const char *const always[] = {"connection", "keep-alive", "proxy-connection",
-                                         "te",         "trailer",    "transfer-encoding",
-                                         "upgrade"};
+    static const char *const always[] = {"connection", "keep-alive",        "proxy-connection",
+                                         "te",         "transfer-encoding", "upgrade"};
 
     for (size_t i = 0; i < AKMA_COUNT(always); i++)
-        if (strcasecmp(name, always[i]) == 0)
+        if (akma_header_is(name, always[i]))
             return true;
-    return akma_header_lists(headers, "connection", name);
+    return headers != NULL && akma_header_lists(headers, "connection", name);
 }
 
 static akma_status put_decoded(akma_buf *out, akma_bytes text)

@@ -1,6 +1,4 @@
 /* Serves HTTP/2 (RFC 9113) through nghttp2. */
-#include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "support/clock.h"
@@ -8,6 +6,8 @@
 #include "support/http/server/connection.h"
 
 #define MAX_STREAMS 128
+/* Well short of the protocol's limit, since SETTINGS that are on their way still add to it. */
+#define MAX_WINDOW (1 << 30)
 
 enum {
     METHOD,
@@ -130,6 +130,9 @@ static int on_frame(nghttp2_session *h2, const nghttp2_frame *frame, void *arg)
         end_block(connection->session, turn, ended);
     if (turn != NULL && ended)
         turn->body_ended = true;
+    /* See let_body_finish: such a client then waits for more input before it looks at its reply. */
+    if (turn != NULL && ended && turn->discards)
+        nghttp2_submit_ping(h2, NGHTTP2_FLAG_NONE, NULL);
     return 0;
 }
 
@@ -167,6 +170,21 @@ static int on_stream_close(nghttp2_session *h2, int32_t id, uint32_t code, void 
     return 0;
 }
 
+/* Queues interim headers, or with no status the trailers. */
+static bool submit_block(const akma_turn *turn, const char *status, const akma_fields *fields)
+{
+    const akma_header pseudo[] = {{status != NULL ? ":status" : NULL, status}, {0}};
+    size_t count = 0;
+    nghttp2_nv *list = akma_h2_list(&count, pseudo, fields, NULL);
+    bool queued = list != NULL && nghttp2_submit_headers(session_of(turn),
+                                                         status != NULL ? NGHTTP2_FLAG_NONE
+                                                                        : NGHTTP2_FLAG_END_STREAM,
+                                                         turn->id, NULL, list, count, NULL) == 0;
+
+    free(list);
+    return queued;
+}
+
 static ssize_t offer_data(nghttp2_session *h2, int32_t id, uint8_t *unused, size_t room,
                           uint32_t *flags, nghttp2_data_source *source, void *arg)
 {
@@ -175,8 +193,14 @@ static ssize_t offer_data(nghttp2_session *h2, int32_t id, uint8_t *unused, size
     (void)unused, (void)source, (void)arg;
     if (turn == NULL || turn->out.buf.status != AKMA_OK)
         return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
-    return akma_h2_offer_data(akma_queue_bytes(&turn->out).len, room,
-                              turn->state == AKMA_TURN_ANSWERED, flags);
+
+    ssize_t len = akma_h2_offer_data(akma_queue_bytes(&turn->out).len, room,
+                                     turn->state == AKMA_TURN_ANSWERED, flags);
+    if (!(*flags & NGHTTP2_DATA_FLAG_EOF) || turn->reply_fields.count == 0)
+        return len;
+    *flags |= NGHTTP2_DATA_FLAG_NO_END_STREAM;
+    return submit_block(turn, NULL, &turn->reply_fields) ? len
+                                                         : NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
 }
 
 static int send_data(nghttp2_session *h2, nghttp2_frame *frame, const uint8_t *frame_header,
@@ -283,24 +307,51 @@ static void http2_abort(akma_turn *turn)
 
 static void http2_proceed(akma_turn *turn)
 {
-    const nghttp2_nv status = {(uint8_t *)":status", (uint8_t *)"100", 7, 3, NGHTTP2_NV_FLAG_NONE};
+    submit_block(turn, "100", &(akma_fields){0});
+}
 
-    nghttp2_submit_headers(session_of(turn), NGHTTP2_FLAG_NONE, turn->id, NULL, &status, 1, NULL);
+static void http2_hint(akma_turn *turn, const akma_fields *fields)
+{
+    submit_block(turn, "103", fields);
+}
+
+/* curl 7.88 stops reading once it has a whole 2xx reply, yet goes on sending. It would wait for
+ * ever for the window to do so, and it takes a reset for a failure. So that window goes out first.
+ */
+static void let_body_finish(akma_turn *turn)
+{
+    nghttp2_session *h2 = session_of(turn);
+    int64_t length = turn->request.length >= 0 ? turn->request.length : MAX_WINDOW;
+
+    if (!turn->succeeds || turn->discards || turn->body_ended)
+        return;
+    turn->discards = true;
+
+    const int32_t ids[] = {turn->id, 0};
+    const int32_t sizes[] = {nghttp2_session_get_stream_effective_local_window_size(h2, turn->id),
+                             nghttp2_session_get_effective_local_window_size(h2)};
+    for (size_t i = 0; i < AKMA_COUNT(ids); i++)
+        nghttp2_session_set_local_window_size(
+            h2, NGHTTP2_FLAG_NONE, ids[i],
+            length < MAX_WINDOW - sizes[i] ? sizes[i] + (int32_t)length : MAX_WINDOW);
 }
 
 static void http2_start(akma_turn *turn, int status, int64_t length)
 {
     static const nghttp2_data_provider source = {.read_callback = offer_data};
-    const char code[] = {(char)('0' + status / 100), (char)('0' + status / 10 % 10),
-                         (char)('0' + status % 10), '\0'};
-    char length_text[24];
+    char code[AKMA_DECIMAL_SIZE], digits[AKMA_DECIMAL_SIZE];
     size_t count = 0;
+    nghttp2_nv *list =
+        akma_h2_list(&count, AKMA_HEADERS({":status", akma_decimal(code, status)}),
+                     &turn->reply_fields, length >= 0 ? akma_decimal(digits, length) : NULL);
 
-    snprintf(length_text, sizeof length_text, "%" PRId64, length);
-    nghttp2_nv *list = akma_h2_list(&count, AKMA_HEADERS({":status", code}), &turn->reply_fields,
-                                    length >= 0 ? length_text : NULL);
-    if (list == NULL || nghttp2_submit_response(session_of(turn), turn->id, list, count,
-                                                turn->bodiless ? NULL : &source) != 0)
+    turn->succeeds = status < 300;
+    if (turn->bodiless || length == 0)
+        let_body_finish(turn);
+    /* gRPC takes headers for trailers only if they end the stream. */
+    if (list == NULL ||
+        nghttp2_submit_response(session_of(turn), turn->id, list, count,
+                                turn->bodiless || length == 0 ? NULL : &source) != 0)
         http2_abort(turn);
     free(list);
 }
@@ -309,7 +360,8 @@ static void http2_write(akma_turn *turn, akma_bytes part, bool last)
 {
     const akma_link *link = &turn->connection->link;
 
-    (void)last;
+    if (last || turn->reply_left == 0)
+        let_body_finish(turn);
     if (part.len > 0 && turn->out.buf.len == 0)
         turn->moved_at = link->running ? link->now : akma_uptime_ms();
     if (part.len > 0)
@@ -329,6 +381,7 @@ const akma_protocol akma_serve_http2 = {
     .expire = http2_expire,
     .free = http2_free,
     .proceed = http2_proceed,
+    .hint = http2_hint,
     .start = http2_start,
     .write = http2_write,
     .abort = http2_abort,
