@@ -7,6 +7,7 @@
 #include "keys/ue/agent.h"
 #include "keys/ue/state.h"
 #include "support/clock.h"
+#include "tls-profiles/profile2/alert.h"
 #include "ue-client/module.h"
 
 /* Adds a step, with err's words if it has failed. Returns whether it has not. */
@@ -104,14 +105,14 @@ json_t *akma_ue_examine(const akma_device *device)
     return report;
 }
 
-/* The alert tells whose fault a refusal is (profile2/alert.h). */
+/* The alert tells whose fault a refusal is. */
 static void blame(const akma_device *device, akma_error *service, akma_error *aanf)
 {
     if (service->status != AKMA_E_WRONG_KEY)
         akma_error_set(service, service->status, "%s; check its address and port", service->text);
-    else if (strstr(service->text, "alert unknown psk identity") != NULL)
+    else if (akma_is_alert(service, AKMA_ALERT_UNKNOWN_KEY))
         akma_ue_must_attach(device->ue, AKMA_E_NOT_FOUND, "it does not know this key", aanf);
-    else if (strstr(service->text, "alert internal error") != NULL)
+    else if (akma_is_alert(service, AKMA_ALERT_TROUBLE))
         akma_error_set(aanf, AKMA_E_UNAVAILABLE,
                        "the service cannot get the key; see its log, and aanf in its af.yaml");
     else

@@ -13,6 +13,7 @@ from http.server import ThreadingHTTPServer
 
 import pytest
 from harness import TLS_LIBRARIES, environment, free_port
+from harness.relay import Relay
 
 from interop import peers
 from interop.servers import Anchor, Handler
@@ -224,3 +225,18 @@ def test_misuse_exits_with_2_before_anything_is_sent(device, args, reason):
         assert reason in device.refusal(*args, status=2)
         assert select.select([server], [], [], 0)[0] == []
     assert not device.state.exists()
+
+
+@pytest.mark.parametrize("library", TLS_LIBRARIES)
+def test_neither_a_closed_connection_nor_a_forbidden_mode_causes_an_attach(home, device, library):
+    strict = home.start_af(settings={"modes": ["akma"]})
+    relay = Relay(strict.port)
+    relay.watch = lambda *_: True
+    device.run("attach")
+    context = (device.state / "context.json").read_bytes()
+    try:
+        assert "the handshake broke off" in device.refusal(relay, "--tls", library)
+    finally:
+        relay.close()
+    assert "access denied" in device.refusal(strict, "--tls", library, "--mode", "pe")
+    assert (device.state / "context.json").read_bytes() == context

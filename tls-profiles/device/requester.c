@@ -5,6 +5,7 @@
 #include "keys/ue/attach.h"
 #include "keys/ue/exchange.h"
 #include "tls-profiles/profile1/client.h"
+#include "tls-profiles/profile2/alert.h"
 
 enum {
     DEFAULT_TIMEOUT_MS = 10000,
@@ -82,7 +83,7 @@ static akma_status connect_by_psk(akma_requester *requester, akma_error *err)
     const akma_psk_offer offer = {requester, offer_key};
     akma_status st = akma_requester_tls_connect(&requester->tls, &offer, err);
 
-    if (st == AKMA_E_WRONG_KEY && strstr(err->text, "alert access denied") == NULL &&
+    if (st == AKMA_E_WRONG_KEY && !akma_is_alert(err, AKMA_ALERT_FORBIDDEN) &&
         renew(requester, err) == AKMA_OK)
         st = akma_requester_tls_connect(&requester->tls, &offer, err);
     if (st == AKMA_E_WRONG_KEY && requester->psk.key.a_kid[0] != '\0')

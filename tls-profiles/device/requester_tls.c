@@ -7,6 +7,7 @@
 
 #include "support/clock.h"
 #include "support/net/connect.h"
+#include "support/net/peer.h"
 #include "tls-profiles/profile1/common.h"
 
 akma_status akma_requester_endpoint(akma_endpoint **endpoint, const akma_device *device,
@@ -22,6 +23,30 @@ akma_status akma_requester_endpoint(akma_endpoint **endpoint, const akma_device 
     return akma_endpoint_new(endpoint, &settings, err);
 }
 
+bool akma_is_alert(const akma_error *err, int alert)
+{
+    const char *words = strstr(err->text, "alert ");
+
+    return words != NULL && strcasestr(words, akma_alert_name(alert)) != NULL;
+}
+
+/* Anything on the path can close a connection, so that says nothing about the key. */
+static akma_status judge(akma_error *err)
+{
+    const char *cause = strchr(err->text, '(');
+
+    if (err->status != AKMA_E_WRONG_KEY || cause == NULL || strstr(cause, "alert ") != NULL ||
+        strstr(cause, "certificate") != NULL)
+        return err->status;
+    return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "the handshake broke off %s", cause);
+}
+
+static int64_t connect_deadline(const akma_requester_settings *settings)
+{
+    return akma_uptime_ms() +
+           (settings->connect_ms != 0 ? settings->connect_ms : settings->timeout_ms);
+}
+
 static akma_status secure(akma_requester_tls *tls, int fd, const akma_psk_offer *offer,
                           akma_error *err)
 {
@@ -34,9 +59,8 @@ static akma_status secure(akma_requester_tls *tls, int fd, const akma_psk_offer 
         close(fd);
         return st;
     }
-    st = akma_stream_handshake(tls->stream, akma_uptime_ms() + settings->timeout_ms, err);
-    if (st != AKMA_OK)
-        return st;
+    if (akma_stream_handshake(tls->stream, connect_deadline(settings), err) != AKMA_OK)
+        return judge(err);
     akma_narrate(tls->device, "TLS %s, suite %04X, by %s: %s %s",
                  tls->stream->version == AKMA_TLS_1_3 ? "1.3" : "1.2", tls->stream->suite,
                  settings->library != NULL ? settings->library : "openssl", name,
@@ -60,7 +84,7 @@ akma_status akma_requester_tls_connect(akma_requester_tls *tls, const akma_psk_o
     if (settings->endpoint == NULL && tls->endpoint == NULL)
         st = akma_requester_endpoint(&tls->endpoint, tls->device, settings, err);
     if (st == AKMA_OK)
-        st = akma_connect(&fd, address, akma_uptime_ms() + settings->timeout_ms, err);
+        st = akma_connect(&fd, address, connect_deadline(settings), err);
     if (st != AKMA_OK)
         return st;
     akma_narrate(tls->device, "connected to %s", akma_address_text(text, address));

@@ -21,6 +21,7 @@ typedef struct {
     const char *library;  /* as in akma_endpoint_settings */
     bool tls12;           /* TLS 1.2 in place of 1.3 */
     int timeout_ms;       /* for each wait; 0 is 10 s */
+    int connect_ms;       /* for the connection, and for the handshake; 0 is timeout_ms */
     akma_requester_kind kind;
     akma_mode mode;              /* Profiles 1 and 2 */
     const char *user_id;         /* or NULL */
@@ -45,10 +46,14 @@ typedef struct {
     bool used;
 } akma_requester_tls;
 
-/* Replaces the connection. With no offer, the server's certificate is verified. */
+/* Replaces the connection. With no offer, the server's certificate is verified. AKMA_E_WRONG_KEY
+ * only if the server has answered the offer, with an alert or a certificate. */
 AKMA_MUST_CHECK akma_status akma_requester_tls_connect(akma_requester_tls *tls,
                                                        const akma_psk_offer *offer,
                                                        akma_error *err);
+/* Whether a handshake failed on this alert of profile2/alert.h, in either library. */
+bool akma_is_alert(const akma_error *err, int alert);
+
 /* It may be connected again. */
 void akma_requester_tls_hang_up(akma_requester_tls *tls);
 void akma_requester_tls_free(akma_requester_tls *tls);
