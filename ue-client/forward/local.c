@@ -197,21 +197,25 @@ static bool advance(flow *self)
     return io == AKMA_IO_OK || io == AKMA_IO_WANT_READ || io == AKMA_IO_WANT_WRITE;
 }
 
-void akma_local_tunnel(akma_local *local, akma_stream *service, akma_bytes early)
+void akma_local_tunnel(akma_local *local, akma_stream *service, akma_bytes early, int alarm)
 {
-    struct pollfd watched[] = {
-        {local->stream->fd, 0, 0}, {service->fd, 0, 0}, {local->stopping, POLLIN, 0}};
+    struct pollfd watched[] = {{local->stream->fd, 0, 0},
+                               {service->fd, 0, 0},
+                               {local->stopping, POLLIN, 0},
+                               {alarm, POLLIN, 0}};
     flow up = {local->stream, service, &watched[0], &watched[1], .held = local->unread};
     flow down = {service, local->stream, &watched[1], &watched[0], .held = early};
 
     for (bool sends = advance(&up); advance(&down); sends = sends && advance(&up)) {
         bool is_moving = up.is_moving || down.is_moving;
-        int ready = poll(watched, 3, is_moving ? 0 : sends ? -1 : LINGER_MS);
+        int ready = poll(watched, AKMA_COUNT(watched), is_moving ? 0 : sends ? -1 : LINGER_MS);
 
         if (watched[2].revents != 0 ||
             (!is_moving &&
              (ready == 0 || (watched[0].revents | watched[1].revents) & (POLLERR | POLLHUP))))
             break;
         watched[0].events = watched[1].events = 0;
+        if (watched[3].revents != 0)
+            watched[3].fd = -1;
     }
 }

@@ -45,7 +45,8 @@ void akma_local_cut(akma_local *local);
 bool akma_local_is_over(void *local);
 
 /* After a 101: copies both ways, first what each side has already sent, until the service ends, or
- * the client has ended and the service falls silent. */
-void akma_local_tunnel(akma_local *local, akma_stream *service, akma_bytes early);
+ * the client has ended and the service falls silent. It also reads the service when alarm, unless
+ * that is -1, first becomes readable. */
+void akma_local_tunnel(akma_local *local, akma_stream *service, akma_bytes early, int alarm);
 
 #endif
