@@ -6,7 +6,6 @@
 #include "core/mec/schedule.h"
 #include "support/clock.h"
 
-#define MAX_DEVICES 64
 #define PASSWORD_LABEL "mec_account.password"
 #define KEY_LABEL "mec_device.k_af"
 
@@ -36,8 +35,9 @@ static akma_status insert_device(akma_store *held, const akma_mec_login *login, 
         held,
         AKMA_SQL("SELECT count(*) FROM mec_device WHERE name = $1 AND h_id <> $2", user, device),
         &row, err);
-    if (st == AKMA_OK && row.at[0].number >= MAX_DEVICES)
-        st = AKMA_FAIL(err, AKMA_E_FORBIDDEN, "an account has at most %d devices", MAX_DEVICES);
+    if (st == AKMA_OK && row.at[0].number >= AKMA_MEC_MAX_DEVICES)
+        st = AKMA_FAIL(err, AKMA_E_FORBIDDEN, "an account has at most %d devices",
+                       AKMA_MEC_MAX_DEVICES);
     akma_row_free(&row);
     if (st != AKMA_OK)
         return st;
@@ -46,6 +46,13 @@ static akma_status insert_device(akma_store *held, const akma_mec_login *login, 
                                    " ON CONFLICT DO NOTHING",
                                    user, device),
                           NULL, err);
+}
+
+static akma_status refuse_stranger(akma_error *err)
+{
+    return AKMA_FAIL(err, AKMA_E_FORBIDDEN,
+                     "either the user name is wrong or this device is not one of that user's; "
+                     "add the device with the password");
 }
 
 static akma_status apply(akma_store *held, void *arg, akma_error *err)
@@ -72,9 +79,7 @@ static akma_status apply(akma_store *held, void *arg, akma_error *err)
                                      akma_sql_text(login->device)),
                             &changed, err);
     if (st == AKMA_OK && changed == 0)
-        return AKMA_FAIL(err, AKMA_E_FORBIDDEN,
-                         "either the user name is wrong or this device is not one of that user's; "
-                         "add the device with the password");
+        return refuse_stranger(err);
     if (st == AKMA_OK && login->sets_profile)
         st = akma_store_run(held,
                             AKMA_SQL("UPDATE mec_account SET profile = $1 WHERE name = $2",
@@ -177,8 +182,8 @@ static akma_status take_guess(const akma_mec_accounts *accounts, akma_password *
     return st;
 }
 
-akma_status akma_mec_add_device(const akma_mec_accounts *accounts, const akma_mec_login *login,
-                                akma_bytes password, akma_error *err)
+static akma_status check_password(const akma_mec_accounts *accounts, const akma_mec_login *login,
+                                  akma_bytes password, akma_error *err)
 {
     akma_password stored = {.cost = accounts->password_cost};
     akma_status found = take_guess(accounts, &stored, login->user, err);
@@ -192,13 +197,94 @@ akma_status akma_mec_add_device(const akma_mec_accounts *accounts, const akma_me
     if (st != AKMA_OK)
         return AKMA_FAIL(err, st, "cannot hash the password");
 
-    st = akma_store_run(accounts->store,
-                        AKMA_SQL("UPDATE mec_account SET guesses_until = guesses_until - $1"
-                                 " WHERE name = $2",
-                                 akma_sql_int(accounts->guess_seconds), akma_sql_text(login->user)),
-                        NULL, err);
+    return akma_store_run(accounts->store,
+                          AKMA_SQL("UPDATE mec_account SET guesses_until = guesses_until - $1"
+                                   " WHERE name = $2",
+                                   akma_sql_int(accounts->guess_seconds),
+                                   akma_sql_text(login->user)),
+                          NULL, err);
+}
+
+akma_status akma_mec_add_device(const akma_mec_accounts *accounts, const akma_mec_login *login,
+                                akma_bytes password, akma_error *err)
+{
+    akma_status st = check_password(accounts, login, password, err);
     return st == AKMA_OK ? commit(accounts, &(change){.login = login, .new_device = true}, err)
                          : st;
+}
+
+static akma_status note_device(const akma_row *row, void *arg, akma_error *err)
+{
+    akma_mec_devices *devices = arg;
+    size_t i = devices->count;
+    if (i == AKMA_COUNT(devices->at) ||
+        akma_copy_text(devices->at[i].h_id, sizeof devices->at[i].h_id, row->at[0].bytes) !=
+            AKMA_OK)
+        return AKMA_FAIL(err, AKMA_E_STORE, "an account is damaged");
+    devices->at[devices->count++].expiry = row->at[1].number;
+    return AKMA_OK;
+}
+
+akma_status akma_mec_list_devices(const akma_mec_accounts *accounts, const akma_mec_login *login,
+                                  akma_mec_devices *devices, akma_error *err)
+{
+    akma_bytes own = akma_text(login->device);
+    bool is_member = false;
+    devices->count = 0;
+    akma_status st = akma_store_each(
+        accounts->store,
+        AKMA_SQL("SELECT h_id, expiry FROM mec_device WHERE name = $1 ORDER BY expiry DESC, h_id",
+                 akma_sql_text(login->user)),
+        note_device, devices, err);
+    for (size_t i = 0; st == AKMA_OK && i < devices->count; i++) {
+        uint8_t hash[AKMA_SHA256_LEN];
+        st = akma_sha256(accounts->crypto, hash, AKMA_PARTS(akma_text(devices->at[i].h_id)));
+        if (st != AKMA_OK)
+            return AKMA_FAIL_PLAIN(err, st);
+        memcpy(devices->at[i].id, hash, sizeof devices->at[i].id);
+        is_member = is_member || akma_bytes_equal(akma_text(devices->at[i].h_id), own);
+    }
+    return st == AKMA_OK && !is_member ? refuse_stranger(err) : st;
+}
+
+akma_status akma_mec_remove_device(const akma_mec_accounts *accounts, const akma_mec_login *login,
+                                   akma_bytes password, const uint8_t id[AKMA_MEC_DEVICE_ID_LEN],
+                                   akma_error *err)
+{
+    akma_mec_devices devices;
+    akma_status st = akma_mec_list_devices(accounts, login, &devices, err);
+    if (st != AKMA_OK || (st = check_password(accounts, login, password, err)) != AKMA_OK)
+        return st;
+    for (size_t i = 0; i < devices.count; i++) {
+        if (memcmp(devices.at[i].id, id, AKMA_MEC_DEVICE_ID_LEN) == 0)
+            return akma_store_run(accounts->store,
+                                  AKMA_SQL("DELETE FROM mec_device WHERE name = $1 AND h_id = $2",
+                                           akma_sql_text(login->user),
+                                           akma_sql_text(devices.at[i].h_id)),
+                                  NULL, err);
+    }
+    return AKMA_FAIL(err, AKMA_E_NOT_FOUND,
+                     "the account has no such device; list them with `akma-ue mec devices`");
+}
+
+akma_status akma_mec_change_password(const akma_mec_accounts *accounts, const akma_mec_login *login,
+                                     akma_bytes password, akma_bytes fresh, akma_error *err)
+{
+    akma_mec_devices devices;
+    akma_buf sealed = {0};
+    akma_status st = akma_mec_list_devices(accounts, login, &devices, err);
+    if (st == AKMA_OK)
+        st = check_password(accounts, login, password, err);
+    if (st == AKMA_OK)
+        st = seal_password(accounts, &sealed, login->user, fresh, err);
+    if (st == AKMA_OK)
+        st = akma_store_run(accounts->store,
+                            AKMA_SQL("UPDATE mec_account SET password = $1 WHERE name = $2",
+                                     akma_sql_bytes(akma_buf_bytes(&sealed)),
+                                     akma_sql_text(login->user)),
+                            NULL, err);
+    akma_buf_free(&sealed);
+    return st;
 }
 
 akma_status akma_mec_sign_in(const akma_mec_accounts *accounts, const akma_mec_login *login,

@@ -6,6 +6,8 @@
 #include "core/mec/message.h"
 #include "support/store/store.h"
 
+#define AKMA_MEC_MAX_DEVICES 64
+
 extern const akma_schema akma_mec_schema;
 
 typedef struct {
@@ -43,6 +45,29 @@ AKMA_MUST_CHECK akma_status akma_mec_sign_in(const akma_mec_accounts *accounts,
 /* Step 11* of both: the device keeps its place in the account, but has no key. */
 AKMA_MUST_CHECK akma_status akma_mec_forget_key(const akma_mec_accounts *accounts,
                                                 const akma_mec_login *login, akma_error *err);
+
+typedef struct {
+    size_t count;
+    struct {
+        char h_id[AKMA_MEC_DEVICE_SIZE];
+        uint8_t id[AKMA_MEC_DEVICE_ID_LEN];
+        int64_t expiry; /* of its latest key */
+    } at[AKMA_MEC_MAX_DEVICES];
+} akma_mec_devices;
+
+/* These three are for a device of the account, and otherwise AKMA_E_FORBIDDEN. They treat a
+ * password as akma_mec_add_device does. An unknown id is AKMA_E_NOT_FOUND. */
+AKMA_MUST_CHECK akma_status akma_mec_list_devices(const akma_mec_accounts *accounts,
+                                                  const akma_mec_login *login,
+                                                  akma_mec_devices *devices, akma_error *err);
+AKMA_MUST_CHECK akma_status akma_mec_remove_device(const akma_mec_accounts *accounts,
+                                                   const akma_mec_login *login, akma_bytes password,
+                                                   const uint8_t id[AKMA_MEC_DEVICE_ID_LEN],
+                                                   akma_error *err);
+AKMA_MUST_CHECK akma_status akma_mec_change_password(const akma_mec_accounts *accounts,
+                                                     const akma_mec_login *login,
+                                                     akma_bytes password, akma_bytes fresh,
+                                                     akma_error *err);
 
 /* Fills in the rest of login from its user. AKMA_E_NOT_FOUND for an unknown user, and
  * AKMA_E_WRONG_KEY for a key that is unknown or has expired. */

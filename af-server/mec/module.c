@@ -69,8 +69,9 @@ static akma_status mec_open(void **state, akma_site *site, akma_error *err)
 
     akma_peers *peers = akma_edge_peers(self->edge);
     const akma_peers_settings *settings = akma_peers_settings_of(peers);
-    if (akma_hook_new(&self->hook, site, settings->timeout_ms, err) != AKMA_OK)
+    if (akma_hook_new(&self->hook, site, self->edge, err) != AKMA_OK)
         return err->status;
+    self->app.is_forgetful = self->hook != NULL;
     if (self->hook == NULL && site->proxy == NULL &&
         (self->counter = akma_counter_new(site->crypto)) == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
@@ -128,7 +129,8 @@ static void admit_live(akma_request *request, void *arg)
         akma_mec_refuse_as(request, AKMA_E_UNAVAILABLE, "out of memory");
         return;
     }
-    akma_session_headers_fill(headers, akma_edge_session(self->edge, request), NULL);
+    akma_session_headers_fill(headers, akma_edge_session(self->edge, request),
+                              akma_edge_name(self->edge), NULL);
     request->user = headers;
     request->free_user = free_headers;
     akma_visitor visitor = {

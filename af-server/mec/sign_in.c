@@ -1,4 +1,5 @@
-/* Protocols 5A and 5B from step 5 on. Profile 1 has by then verified K'_AF. */
+/* Protocols 5A and 5B from step 5 on, and the upkeep of an account. Profile 1 has by then verified
+ * K'_AF. */
 #include <openssl/crypto.h>
 
 #include "af-server/mec/main_server.h"
@@ -11,9 +12,13 @@
 #define PASSWORD_MIN 8
 #define PASSWORD_SIZE 1025
 
+/* Those up to CHANGE_PASSWORD take a password. */
 typedef enum {
     SIGN_UP,
     ADD_DEVICE,
+    REMOVE_DEVICE,
+    CHANGE_PASSWORD,
+    DEVICES,
     SIGN_IN,
     CONFIRM,
     MAC_FAILURE
@@ -24,7 +29,9 @@ typedef struct {
     akma_request *request;
     option option;
     akma_mec_login login;
-    char password[PASSWORD_SIZE];
+    char password[PASSWORD_SIZE], new_password[PASSWORD_SIZE];
+    uint8_t device[AKMA_MEC_DEVICE_ID_LEN];
+    akma_mec_devices devices;
     akma_error err;
 } job;
 
@@ -39,13 +46,21 @@ static akma_status read_device(akma_mec_login *login, const akma_visitor *visito
     return AKMA_OK;
 }
 
+static bool read_password(char out[PASSWORD_SIZE], const json_t *body, const char *name,
+                          bool is_new)
+{
+    const char *text = akma_json_text(body, name);
+    return text != NULL && (!is_new || strlen(text) >= PASSWORD_MIN) &&
+           akma_copy_text(out, PASSWORD_SIZE, akma_text(text)) == AKMA_OK;
+}
+
 static akma_status read_body(job *self, const json_t *body, akma_error *err)
 {
     const char *const *options =
-        AKMA_NAMES("signup", "add-device", "signin", "confirm", "mac-failure");
+        AKMA_NAMES("signup", "add-device", "remove-device", "change-password", "devices", "signin",
+                   "confirm", "mac-failure");
     const char *chosen = akma_json_text(body, "option");
     const char *user = akma_json_text(body, "user");
-    const char *password = akma_json_text(body, "password");
     const char *profile = akma_json_text(body, "profile");
     akma_mec_login *login = &self->login;
     size_t index = 0;
@@ -54,9 +69,13 @@ static akma_status read_body(job *self, const json_t *body, akma_error *err)
     self->option = (option)index;
     if (user == NULL || !akma_mec_user_parse(login->user, akma_text(user)))
         return AKMA_FAIL(err, AKMA_E_MALFORMED, "%s", AKMA_MEC_USER_RULE);
-    if (self->option <= ADD_DEVICE &&
-        (password == NULL || (self->option == SIGN_UP && strlen(password) < PASSWORD_MIN) ||
-         akma_copy_text(self->password, sizeof self->password, akma_text(password)) != AKMA_OK))
+    if (self->option == REMOVE_DEVICE &&
+        !akma_json_hex(body, "device", self->device, sizeof self->device))
+        return AKMA_FAIL(err, AKMA_E_MALFORMED, "a device's id has 16 hex digits");
+    if ((self->option <= CHANGE_PASSWORD &&
+         !read_password(self->password, body, "password", self->option == SIGN_UP)) ||
+        (self->option == CHANGE_PASSWORD &&
+         !read_password(self->new_password, body, "new_password", true)))
         return AKMA_FAIL(err, AKMA_E_MALFORMED, "a password has %d to %d octets", PASSWORD_MIN,
                          PASSWORD_SIZE - 1);
     login->sets_profile = json_object_get(body, "profile") != NULL;
@@ -78,6 +97,15 @@ static void work(void *arg, size_t thread)
         self->err.status = akma_mec_sign_up(accounts, &self->login, password, &self->err);
     else if (self->option == ADD_DEVICE)
         self->err.status = akma_mec_add_device(accounts, &self->login, password, &self->err);
+    else if (self->option == REMOVE_DEVICE)
+        self->err.status =
+            akma_mec_remove_device(accounts, &self->login, password, self->device, &self->err);
+    else if (self->option == CHANGE_PASSWORD)
+        self->err.status = akma_mec_change_password(accounts, &self->login, password,
+                                                    akma_text(self->new_password), &self->err);
+    else if (self->option == DEVICES)
+        self->err.status =
+            akma_mec_list_devices(accounts, &self->login, &self->devices, &self->err);
     else if (self->option == SIGN_IN)
         self->err.status = akma_mec_sign_in(accounts, &self->login, &self->err);
     else
@@ -99,6 +127,22 @@ static json_t *welcome(const akma_main_server *server, const akma_mec_login *log
                      akma_json_of_base64(ek), "mac", akma_json_of_hex(AKMA_ARRAY(mac.bytes)));
 }
 
+static json_t *describe_devices(const job *self)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < self->devices.count; i++) {
+        json_t *device =
+            json_pack("{so sI sb}", "id", akma_json_of_hex(AKMA_ARRAY(self->devices.at[i].id)),
+                      "expiry", (json_int_t)self->devices.at[i].expiry, "this",
+                      strcmp(self->devices.at[i].h_id, self->login.device) == 0);
+        if (json_array_append_new(list, device) != 0) {
+            akma_json_free(list);
+            return NULL;
+        }
+    }
+    return json_pack("{so}", "devices", list);
+}
+
 static void answer(void *arg)
 {
     job *self = arg;
@@ -107,7 +151,9 @@ static void answer(void *arg)
         int code = akma_mec_put_refusal(&body, self->request, &self->err);
         akma_visitor_reply(self->request, code, "application/problem+json", akma_buf_bytes(&body));
         akma_buf_free(&body);
-    } else if (self->option <= SIGN_IN) {
+    } else if (self->option == DEVICES) {
+        akma_visitor_reply_json(self->request, 200, describe_devices(self));
+    } else if (self->option <= ADD_DEVICE || self->option == SIGN_IN) {
         akma_visitor_reply_json(self->request, 200, welcome(self->server, &self->login));
     } else {
         akma_visitor_reply(self->request, 204, NULL, (akma_bytes){0});
@@ -125,7 +171,7 @@ static bool submit(job *self, const json_t *body)
         return false;
     if (self->option == MAC_FAILURE && akma_request_may_log(request))
         akma_log(AKMA_LOG_WARN, "a device at %s reports a MAC failure", request->peer);
-    akma_pool *pool = self->option <= ADD_DEVICE ? server->account_pool : server->key_pool;
+    akma_pool *pool = self->option <= CHANGE_PASSWORD ? server->account_pool : server->key_pool;
     if ((self->option != SIGN_UP || akma_rate_take(&server->signups, akma_uptime_us())) &&
         akma_pool_submit(pool, request->loop->base, request->stream->remote, work, answer, self))
         return true;

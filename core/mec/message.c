@@ -214,6 +214,21 @@ akma_status akma_grant_parse(akma_grant *grant, akma_bytes in)
     return finish(ok, &reader, grant, sizeof *grant);
 }
 
+void akma_put_bequest(akma_buf *buf, const akma_grant *session, akma_bytes state)
+{
+    akma_put_vec32(buf, state);
+    akma_put_grant(buf, session);
+}
+
+akma_status akma_bequest_parse(akma_grant *session, akma_bytes *state, akma_bytes in)
+{
+    akma_reader reader = akma_reader_of(in);
+    bool ok = akma_read_vec32(&reader, state) && state->len <= AKMA_MEC_STATE_MAX &&
+              akma_grant_parse(session, AKMA_BYTES(reader.next, reader.left)) == AKMA_OK &&
+              session->way == AKMA_WAY_PULL;
+    return finish(ok, &(akma_reader){0}, session, sizeof *session);
+}
+
 void akma_put_move(akma_buf *buf, const akma_move *move)
 {
     akma_put_pass(buf, &move->pass);

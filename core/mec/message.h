@@ -12,6 +12,8 @@
 #define AKMA_MEC_DEVICE_SIZE 129
 #define AKMA_MEC_STATE_MAX (1024 * 1024)
 /* Bounds every message but the one that carries state. */
+/* A user names a device by this many octets of the SHA-256 of its H-ID. */
+#define AKMA_MEC_DEVICE_ID_LEN 8
 #define AKMA_MEC_MESSAGE_MAX 4096
 
 /* The names of the ways from AKMA_WAY_MAIN on. */
@@ -87,6 +89,11 @@ typedef struct {
 
 void akma_put_grant(akma_buf *buf, const akma_grant *grant);
 AKMA_MUST_CHECK akma_status akma_grant_parse(akma_grant *grant, akma_bytes in);
+
+/* A session and its state, from a source that stops. The way is AKMA_WAY_PULL, and the key SK. */
+void akma_put_bequest(akma_buf *buf, const akma_grant *session, akma_bytes state);
+AKMA_MUST_CHECK akma_status akma_bequest_parse(akma_grant *session, akma_bytes *state,
+                                               akma_bytes in);
 
 /* The device asks its edge to send a key ahead, by AKMA_WAY_MAIN or AKMA_WAY_PUSH. */
 typedef struct {

@@ -45,7 +45,7 @@ typedef struct {
      * that come meanwhile share its result. */
     akma_status (*health)(void *arg, akma_error *err);
     void *arg;
-    /* When the server is told to stop, as its ports close. It must not block. */
+    /* When the drain begins, as the server's ports close. It must not block. */
     void (*drain)(void *arg);
 } akma_server_hooks;
 
@@ -92,6 +92,12 @@ void akma_server_watch_certificates(akma_server *server, const akma_config *root
 
 /* A pool that the server owns, and waits for when it drains. NULL on failure. */
 akma_pool *akma_server_pool(akma_server *server, size_t threads, size_t queue_len);
+
+/* Puts the drain off: once told to stop, the server goes on as before until is_ready agrees, for
+ * drain_ms at most. It is asked every few milliseconds, on the caller of akma_server_run, and must
+ * not block. A server takes one of these. */
+void akma_server_delay_drain(akma_server *server, bool (*is_ready)(void *arg, int drain_ms),
+                             void *arg);
 
 /* Prints "listening on ADDRESS" to stdout and serves until SIGTERM or SIGINT.
  * Then it accepts no more, and gives requests in progress drain_ms to finish. */

@@ -267,8 +267,44 @@ static void nothing_outlives_the_key(void **state)
     assert_int_equal(akma_sessions_spend(table, &pass.handle, EXPIRY, NULL), AKMA_E_EXPIRED);
     assert_int_equal(freeze(w, &grant, &pass, 1), AKMA_E_EXPIRED);
     assert_int_equal(sweep_at(w, EXPIRY), AKMA_PHASE_GONE);
+    assert_int_equal(sweep_at(w, EXPIRY + 1), AKMA_PHASE_GONE);
+    akma_sessions_note_drop(table, &(akma_grant){.session = session_id, .epoch = 1}, true);
     assert_int_equal(sweep_at(w, EXPIRY + 3600), -1);
     assert_true(table->count == 0 && table->by_id == NULL && table->by_handle == NULL);
+}
+
+static void note_session(void *arg, const akma_grant *session, akma_phase phase)
+{
+    assert_int_equal(phase, AKMA_PHASE_FROZEN);
+    *(akma_grant *)arg = *session;
+}
+
+static void only_the_latest_handshake_claims_an_inherited_session(void **state)
+{
+    world *w = *state;
+    akma_sessions *heir = w->tables[1];
+    akma_departure plan = {.heir = names[1], .elapsed_ms = 499, .total_ms = 1000};
+    akma_grant left = {0};
+    akma_visit visits[2];
+    assert_int_equal(akma_sessions_vacate(w->tables[0], &plan, START, note_session, &left), 1);
+    assert_int_equal(left.epoch, 0);
+    plan.elapsed_ms++;
+    assert_int_equal(akma_sessions_vacate(w->tables[0], &plan, START, note_session, &left), 1);
+    left.way = AKMA_WAY_PULL;
+    assert_ok(akma_sessions_inherit(heir, &left, &w->err));
+    akma_pass first = next_pass(w, &w->here, 1), second = next_pass(w, &w->here, 1);
+    assert_true(akma_sessions_begin_claim(heir, &first.handle));
+    assert_ok(akma_sessions_find(heir, &visits[0], &first.handle, START, &w->err));
+    assert_ok(akma_sessions_spend(heir, &first.handle, START, &w->err));
+    assert_true(akma_sessions_begin_claim(heir, &second.handle));
+    assert_ok(akma_sessions_find(heir, &visits[1], &second.handle, START, &w->err));
+    akma_error why = {0};
+    assert_int_equal(akma_sessions_claim(heir, &visits[0], &why), AKMA_E_STATE);
+    assert_error(why, AKMA_E_STATE, "a later handshake");
+    assert_ok(akma_sessions_spend(heir, &second.handle, START, &w->err));
+    assert_int_equal(akma_sessions_claim(heir, &visits[1], NULL), AKMA_OK);
+    akma_pass old = next_pass(w, &w->here, 1);
+    assert_int_equal(akma_sessions_spend(heir, &old.handle, START, NULL), AKMA_E_NOT_FOUND);
 }
 
 static void a_full_table_refuses(void **state)
@@ -465,6 +501,7 @@ int main(void)
         TEST(a_silent_target_loses_its_turn),
         TEST(an_edge_takes_only_the_newest_epoch),
         TEST(nothing_outlives_the_key),
+        TEST(only_the_latest_handshake_claims_an_inherited_session),
         TEST(a_full_table_refuses),
         TEST(no_schedule_makes_two_copies_and_only_a_crash_loses_one),
     };

@@ -21,6 +21,8 @@ typedef struct {
                  akma_bytes state, akma_sequel sequel);
     /* Or NULL. A session has come from session->pass.source. */
     void (*arrived)(void *self, struct event_base *base, const akma_grant *session);
+    /* It may restart on its own, so it hears again that a session runs before it gets requests. */
+    bool is_forgetful;
 } akma_app;
 
 #endif

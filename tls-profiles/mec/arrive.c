@@ -1,9 +1,14 @@
 /* The target's half of a handover: fetch the state, load it, acknowledge, run. A device's request
  * drives it, so that the device hears why it failed; the sweeper picks up what is left over. */
+#include <inttypes.h>
+#include <stdio.h>
+
 #include "support/clock.h"
 #include "support/log.h"
 #include "tls-profiles/mec/edge.h"
 #include "tls-profiles/mec/task.h"
+
+#define REMIND_MS 1000
 
 static void give_up(akma_task *task, const akma_error *err)
 {
@@ -15,6 +20,23 @@ static void give_up(akma_task *task, const akma_error *err)
     akma_mec_refuse(task->request, err);
 }
 
+static bool step(akma_task *task, akma_phase from, akma_phase to)
+{
+    return akma_sessions_step(task->edge->sessions, &task->session, from, to);
+}
+
+static void serve(akma_task *task, akma_visit *visit)
+{
+    akma_edge *edge = task->edge;
+    visit->grant.epoch = task->session.epoch;
+    if (akma_edge_route(edge, task->request, true))
+        return;
+    if (edge->app->is_forgetful && akma_uptime_ms() >= visit->remind_ms)
+        akma_task_advance(task, AKMA_PHASE_STOPPED);
+    else
+        task->next(task->request, task->arg);
+}
+
 /* Another loop may have moved the session on meanwhile, so ask the table again. */
 static void proceed(akma_task *task)
 {
@@ -24,30 +46,25 @@ static void proceed(akma_task *task)
     akma_error err = {0};
     akma_phase phase = AKMA_PHASE_GONE;
     if (akma_sessions_look(task->edge->sessions, &task->session, &phase, visit, akma_now(), &err) !=
-        AKMA_OK) {
+        AKMA_OK)
         give_up(task, &err);
-    } else if (phase == AKMA_PHASE_LIVE) {
-        visit->grant.epoch = task->session.epoch;
-        if (!akma_edge_route(task->edge, task->request, true))
-            task->next(task->request, task->arg);
-    } else {
+    else if (phase == AKMA_PHASE_LIVE)
+        serve(task, visit);
+    else
         akma_task_advance(task, phase);
-    }
-}
-
-static bool step(akma_task *task, akma_phase from, akma_phase to)
-{
-    return akma_sessions_step(task->edge->sessions, &task->session, from, to);
 }
 
 static void on_dropped(void *context, akma_bytes reply, const akma_error *err)
 {
-    (void)context, (void)reply;
-    if (err != NULL)
-        akma_log(AKMA_LOG_WARN, "the application may still hold a stopped session: %s", err->text);
+    (void)reply;
+    akma_task *task = context;
+    if (err == NULL)
+        akma_sessions_note_drop(task->edge->sessions, &task->session, true);
+    else
+        akma_log(AKMA_LOG_DEBUG, "the application still holds a stopped session: %s", err->text);
 }
 
-static void abandon(akma_task *task, akma_phase phase)
+void akma_task_abandon(akma_task *task, akma_phase phase)
 {
     if (step(task, phase, AKMA_PHASE_GONE))
         akma_task_advance(task, AKMA_PHASE_GONE);
@@ -57,11 +74,14 @@ static void on_running(void *context, akma_bytes reply, const akma_error *err)
 {
     (void)reply;
     akma_task *task = context;
+    akma_sessions_note_drop(task->edge->sessions, &task->session, false);
     if (err != NULL) {
         give_up(task, err);
         return;
     }
     step(task, AKMA_PHASE_STOPPED, AKMA_PHASE_LIVE);
+    if (task->request != NULL)
+        akma_edge_visit(task->edge, task->request)->remind_ms = akma_uptime_ms() + REMIND_MS;
     proceed(task);
 }
 
@@ -72,7 +92,7 @@ static void on_released(void *context, akma_bytes reply, const akma_error *err)
     if (err != NULL && err->status == AKMA_E_STATE) {
         akma_error gone = *err;
         gone.status = AKMA_E_NOT_FOUND;
-        abandon(task, AKMA_PHASE_STAGED);
+        akma_task_abandon(task, AKMA_PHASE_STAGED);
         give_up(task, &gone);
     } else if (err != NULL) {
         /* Only the source's own refusal settles it. After silence this copy may yet be the one. */
@@ -108,7 +128,7 @@ static void on_loaded(void *context, akma_bytes reply, const akma_error *err)
     (void)reply;
     akma_task *task = context;
     if (err != NULL) {
-        abandon(task, AKMA_PHASE_LOADING);
+        akma_task_abandon(task, AKMA_PHASE_LOADING);
         give_up(task, err);
         return;
     }
@@ -146,20 +166,27 @@ bool akma_edge_admit(akma_edge *edge, akma_request *request, akma_handler *next,
 
     akma_task task = akma_task_of(edge, request);
     akma_error err = {0};
+    akma_status st = AKMA_OK;
+    char seconds[24];
     task.next = next;
     task.arg = arg;
-    if (visit->since != 0) {
-        proceed(&task);
-    } else if (visit->grant.way != AKMA_WAY_ENTER) {
+    snprintf(seconds, sizeof seconds, "%" PRId64, edge->freeze_seconds);
+    akma_reply_header(request, AKMA_MEC_THAW_HEADER, seconds);
+    if (visit->claims) {
+        st = akma_sessions_claim(edge->sessions, visit, &err);
+    } else if (visit->since == 0 && visit->grant.way != AKMA_WAY_ENTER) {
         akma_buf message = {0};
         akma_put_pass(&message, &visit->grant.pass);
         akma_task_post(&task, visit->grant.pass.source, AKMA_MEC_PATH("peer/take"), &message,
                        on_state);
-    } else if (akma_sessions_arrive(edge->sessions, visit, 1, &err) == AKMA_OK) {
-        akma_metric_add(edge->arrivals[AKMA_WAY_ENTER], 1);
-        proceed(&task);
-    } else {
-        give_up(&task, &err);
+        return true;
+    } else if (visit->since == 0) {
+        st = akma_sessions_arrive(edge->sessions, visit, 1, &err);
+        akma_metric_add(edge->arrivals[AKMA_WAY_ENTER], st == AKMA_OK);
     }
+    if (st == AKMA_OK)
+        proceed(&task);
+    else
+        give_up(&task, &err);
     return true;
 }

@@ -3,6 +3,7 @@
 #include <openssl/crypto.h>
 
 #include "support/clock.h"
+#include "support/net/socket.h"
 #include "tls-profiles/mec/servers.h"
 #include "tls-profiles/mec/task.h"
 
@@ -31,12 +32,13 @@ static akma_status set_up(akma_edge *edge, const akma_config *root, akma_server 
         return err->status;
 
     /* Time for the target to fetch the state, load it and acknowledge. */
-    int64_t freeze_seconds = 3 * akma_peers_settings_of(edge->peers)->timeout_ms / 1000 + 1;
-    edge->sessions = akma_sessions_new(edge->crypto, edge->name, capacity, freeze_seconds);
+    edge->freeze_seconds = 3 * akma_peers_settings_of(edge->peers)->timeout_ms / 1000 + 1;
+    edge->sessions = akma_sessions_new(edge->crypto, edge->name, capacity, edge->freeze_seconds);
     if (edge->sessions == NULL)
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     edge->source = akma_edge_make_source(edge);
     add_metrics(edge, akma_server_metrics(server));
+    akma_server_delay_drain(server, akma_edge_has_left, edge);
     return akma_listener_route(akma_peers_listener(edge->peers), akma_edge_peer_routes, edge, err);
 }
 
@@ -83,7 +85,9 @@ akma_status akma_edge_start(akma_edge *edge, akma_loop *loop, akma_error *err)
     if (edge->sweeper != NULL)
         return AKMA_OK;
     edge->sweeper = event_new(loop->base, -1, EV_PERSIST, sweep, edge);
-    if (edge->sweeper != NULL && event_add(edge->sweeper, &(struct timeval){.tv_sec = 1}) == 0)
+    edge->vacater = event_new(loop->base, -1, EV_PERSIST, akma_edge_vacate, edge);
+    if (edge->sweeper != NULL && edge->vacater != NULL &&
+        event_add(edge->sweeper, &(struct timeval){.tv_sec = 1}) == 0)
         return AKMA_OK;
     akma_edge_stop(edge);
     return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
@@ -91,9 +95,9 @@ akma_status akma_edge_start(akma_edge *edge, akma_loop *loop, akma_error *err)
 
 void akma_edge_stop(akma_edge *edge)
 {
-    if (edge->sweeper != NULL)
-        event_free(edge->sweeper);
-    edge->sweeper = NULL;
+    akma_event_free(edge->sweeper);
+    akma_event_free(edge->vacater);
+    edge->sweeper = edge->vacater = NULL;
     akma_peers_leave(edge->peers);
 }
 

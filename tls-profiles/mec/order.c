@@ -2,6 +2,7 @@
  * a long poll, and then moves just as if it had decided to. */
 #include <openssl/crypto.h>
 
+#include "support/clock.h"
 #include "tls-profiles/mec/edge.h"
 #include "tls-profiles/mec/task.h"
 
@@ -45,7 +46,7 @@ void akma_edge_give_order(akma_request *request, void *arg)
 
 typedef struct {
     akma_sessions *sessions;
-    akma_session_id session;
+    akma_grant session;
     akma_request *request;
     akma_waiter waiter;
     struct event *timer;
@@ -53,15 +54,18 @@ typedef struct {
 
 static void end_poll(long_poll *poll, const akma_order *order)
 {
-    akma_sessions_unwait(poll->sessions, &poll->session, &poll->waiter);
+    akma_sessions_unwait(poll->sessions, &poll->session.session, &poll->waiter);
     event_free(poll->timer);
     akma_buf line = {0};
-    if (order != NULL)
+    if (order != NULL && order->target[0] != '\0')
         akma_put_format(&line, "{\"target\":\"%s\",\"way\":\"%s\"}\n", order->target,
                         akma_way_name(order->way));
     if (line.len > 0)
         akma_reply_write(poll->request, akma_buf_bytes(&line));
-    akma_reply_end(poll->request);
+    if (akma_now() < poll->session.expiry)
+        akma_reply_end(poll->request);
+    else
+        akma_reply_abort(poll->request);
     akma_buf_free(&line);
     OPENSSL_free(poll);
 }
@@ -71,7 +75,7 @@ static void on_timer(evutil_socket_t fd, short what, void *arg)
     (void)fd, (void)what;
     long_poll *poll = arg;
     akma_order order;
-    if (akma_sessions_await(poll->sessions, &order, &poll->session, &poll->waiter))
+    if (!akma_sessions_await(poll->sessions, &order, &poll->session, &poll->waiter))
         end_poll(poll, &order);
     else if (!akma_reply_write(poll->request, akma_text("\n")))
         end_poll(poll, NULL);
@@ -100,13 +104,13 @@ void akma_edge_await_order(akma_request *request, void *arg)
         return;
     }
     *poll = (long_poll){
-        edge->sessions, akma_edge_session(edge, request)->session, request, {wake, timer}, timer};
+        edge->sessions, *akma_edge_session(edge, request), request, {wake, timer}, timer};
     akma_order order;
     akma_reply_header(request, "Content-Type", "application/json");
     akma_reply_start(request, 200, AKMA_HTTP_UNKNOWN_LEN);
     if (request->gone || evtimer_add(timer, &(struct timeval){.tv_sec = KEEP_ALIVE_SECONDS}) != 0)
         end_poll(poll, NULL);
-    else if (akma_sessions_await(edge->sessions, &order, &poll->session, &poll->waiter))
+    else if (!akma_sessions_await(edge->sessions, &order, &poll->session, &poll->waiter))
         end_poll(poll, &order);
     else
         akma_request_watch(request, &events, poll);

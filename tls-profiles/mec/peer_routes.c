@@ -108,6 +108,8 @@ const akma_route akma_edge_peer_routes[] = {
     {"POST", AKMA_MEC_PATH("peer/key"), AKMA_MEC_MESSAGE_MAX, give_key},
     {"POST", AKMA_MEC_PATH("peer/take"), AKMA_MEC_MESSAGE_MAX, give_state},
     {"POST", AKMA_MEC_PATH("peer/ack"), AKMA_MEC_MESSAGE_MAX, take_ack},
+    {"POST", AKMA_MEC_PATH("peer/leave"), AKMA_MEC_STATE_MAX + AKMA_MEC_MESSAGE_MAX,
+     akma_edge_inherit},
     {"POST", AKMA_MEC_PATH("operator/move"), AKMA_MEC_MESSAGE_MAX, akma_edge_give_order},
     {0},
 };

@@ -121,6 +121,24 @@ static akma_status load_tls(akma_peers *peers, const akma_crypto *crypto, const 
     return akma_tls_new(&peers->server_tls, &settings, err);
 }
 
+static akma_status list_others(akma_peers *peers, const akma_config *root, akma_error *err)
+{
+    akma_peers_settings *settings = &peers->settings;
+    char own[AKMA_FQDN_SIZE];
+    akma_mec_config_name(own, root, "fqdn", err);
+    settings->others = (const char **)OPENSSL_malloc(peers->servers.count * sizeof(char *));
+    if (settings->others == NULL)
+        return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
+    if (strcmp(peers->main, own) != 0)
+        settings->others[settings->other_count++] = peers->main;
+    for (size_t i = 0; i < peers->servers.count; i++) {
+        const char *name = peers->servers.members[i].name;
+        if (strcmp(name, own) != 0 && strcmp(name, peers->main) != 0)
+            settings->others[settings->other_count++] = name;
+    }
+    return err->status;
+}
+
 static akma_status set_up(akma_peers *peers, const akma_crypto *crypto, const akma_config *root,
                           akma_server *server, akma_error *err)
 {
@@ -138,6 +156,8 @@ static akma_status set_up(akma_peers *peers, const akma_crypto *crypto, const ak
     if (by_name(&peers->servers, peers->main) == NULL)
         return akma_config_refuse(root, "mec.main", err, "list %s and its address in mec.peers",
                                   peers->main);
+    if (list_others(peers, root, err) != AKMA_OK)
+        return err->status;
     akma_service service = {.accept = accept_peer, .gate = gate, .arg = peers};
     return akma_server_listen(server, &peers->listener, &listen, &service, err);
 }
@@ -167,6 +187,7 @@ void akma_peers_free(akma_peers *peers)
     if (peers == NULL)
         return;
     akma_peers_leave(peers);
+    OPENSSL_free((void *)peers->settings.others);
     OPENSSL_free(peers->servers.members);
     OPENSSL_free(peers->operators.members);
     akma_tls_free(peers->client_tls);
@@ -206,7 +227,8 @@ const char *akma_peers_caller(const akma_peers *peers, const akma_request *reque
 static int patience(const akma_peers *peers, const char *path)
 {
     bool waits = strcmp(path, AKMA_MEC_PATH("peer/refer")) == 0 ||
-                 strcmp(path, AKMA_MEC_PATH("peer/take")) == 0;
+                 strcmp(path, AKMA_MEC_PATH("peer/take")) == 0 ||
+                 strcmp(path, AKMA_MEC_PATH("peer/leave")) == 0;
     return (waits ? 2 : 1) * peers->settings.timeout_ms;
 }
 

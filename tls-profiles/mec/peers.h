@@ -15,6 +15,8 @@ typedef struct akma_peers akma_peers;
 typedef struct {
     const char *main; /* the main server's name */
     int timeout_ms;
+    const char **others; /* every peer but this server, the main one first */
+    size_t other_count;
 } akma_peers_settings;
 
 /* Reads af.yaml, and listens. crypto and server must outlive the result. */

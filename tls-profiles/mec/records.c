@@ -2,6 +2,7 @@
 
 #include <openssl/crypto.h>
 #include <search.h>
+#include <stdio.h>
 
 static int compare_ids(const void *a, const void *b)
 {
@@ -112,6 +113,18 @@ void akma_mec_record_enter(akma_mec_record *record, akma_phase phase)
         record->held.epoch++;
     if (phase == AKMA_PHASE_GONE)
         OPENSSL_cleanse(&record->held.key, sizeof record->held.key);
+    if (phase != record->phase)
+        record->owes_drop = phase == AKMA_PHASE_GONE;
+    if ((thaws || phase == AKMA_PHASE_GONE) && record->waiter != NULL)
+        record->waiter->wake(record->waiter->arg);
     record->target[0] = '\0';
     record->phase = phase;
+}
+
+void akma_mec_record_freeze(const akma_sessions *table, akma_mec_record *record, const char *target,
+                            int64_t now)
+{
+    akma_mec_record_enter(record, AKMA_PHASE_FROZEN);
+    snprintf(record->target, sizeof record->target, "%s", target);
+    record->thaw_at = now + table->freeze_seconds;
 }

@@ -31,9 +31,16 @@ struct akma_mec_record {
     uint64_t since;
     char target[AKMA_FQDN_SIZE]; /* for whom this epoch was frozen, or "" */
     int64_t thaw_at;
+    bool owes_drop;     /* it is GONE, and the application has not confirmed that */
+    bool unclaimed;     /* it came without its device, and its SK is still the source's */
+    uint64_t claim_seq; /* the highest that the device has shown since */
 
     akma_order order; /* none while its target is "" */
     const akma_waiter *waiter;
+
+    /* While the edge stops. */
+    size_t targets_tried;
+    int64_t next_try_ms;
 };
 
 struct akma_sessions {
@@ -45,6 +52,7 @@ struct akma_sessions {
     pthread_mutex_t lock;
     akma_mec_record *first;
     size_t count;
+    bool closed; /* to arrivals */
     void *by_id; /* balanced trees, since clients choose some of the keys */
     void *by_handle;
 };
@@ -67,7 +75,9 @@ akma_status akma_mec_record_fill(akma_sessions *table, akma_mec_record *record, 
 
 /* The session as sessions.h hands it out. */
 void akma_mec_record_describe(const akma_mec_record *record, akma_grant *session);
-/* Moves the record to a phase, with what that entails for its epoch and key. */
+/* Moves the record to a phase, with what that entails for its epoch, key and waiter. */
 void akma_mec_record_enter(akma_mec_record *record, akma_phase phase);
+void akma_mec_record_freeze(const akma_sessions *table, akma_mec_record *record, const char *target,
+                            int64_t now);
 
 #endif

@@ -90,18 +90,30 @@ static bool is_newer(const akma_grant *a, const akma_grant *b)
     return a->epoch != b->epoch ? a->epoch > b->epoch : a->seq > b->seq;
 }
 
+static akma_status check_open(const akma_sessions *table, akma_error *err)
+{
+    return table->closed ? AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s is stopping", table->name)
+                         : AKMA_OK;
+}
+
+static akma_status full(const akma_sessions *table, akma_error *err)
+{
+    return AKMA_FAIL(err, AKMA_E_RATE_LIMITED,
+                     "%s has no room for another session; raise its mec.max_sessions", table->name);
+}
+
 static akma_status expect(akma_sessions *table, const akma_grant *grant, const akma_token *value,
                           akma_error *err)
 {
     akma_mec_record *record = akma_mec_record_find(table, &grant->session);
+    if (check_open(table, err) != AKMA_OK)
+        return AKMA_E_UNAVAILABLE;
     if (akma_handle_find(table, value) != NULL ||
         (record != NULL && !is_newer(grant, &record->awaited)))
         return AKMA_FAIL(err, AKMA_E_REPLAY, "this key, or a newer one, was granted before");
     record = akma_mec_record_make(table, &grant->session);
     if (record == NULL)
-        return AKMA_FAIL(err, AKMA_E_RATE_LIMITED,
-                         "%s has no room for another session; raise its mec.max_sessions",
-                         table->name);
+        return full(table, err);
     record->awaited = *grant;
     record->awaited_spent = false;
     akma_status st = akma_handle_set(table, record, &record->awaited_handle, value);
@@ -162,28 +174,34 @@ akma_status akma_sessions_spend(akma_sessions *table, const akma_token *handle, 
     return unlock(table, st);
 }
 
-static akma_status arrive(akma_sessions *table, akma_visit *visit, uint64_t epoch, akma_error *err)
+static akma_status set_key(akma_sessions *table, akma_mec_record *record, const akma_key *sk,
+                           uint64_t seq, akma_error *err)
 {
-    akma_mec_record *record = akma_mec_record_find(table, &visit->grant.session);
-    if (record == NULL)
-        return expired(err);
+    record->held.key = *sk;
+    record->held.seq = seq;
+    record->unclaimed = false;
+    record->claim_seq = 0;
+    akma_status st = akma_mec_record_fill(table, record, seq, seq + AKMA_HANDLE_WINDOW);
+    if (st == AKMA_OK)
+        return st;
+    akma_mec_record_enter(record, AKMA_PHASE_GONE);
+    return AKMA_FAIL_PLAIN(err, st);
+}
+
+/* Starts the record's stay at this edge. It still needs its key. */
+static akma_status lodge(akma_sessions *table, akma_mec_record *record, const akma_grant *grant,
+                         uint64_t epoch, akma_error *err)
+{
+    if (check_open(table, err) != AKMA_OK)
+        return AKMA_E_UNAVAILABLE;
     if (epoch <= record->held.epoch || is_owned(record))
         return AKMA_FAIL(err, AKMA_E_STATE, "%s has seen a newer epoch of the session",
                          table->name);
-    record->held = visit->grant;
-    record->held.key = visit->sk;
+    record->held = *grant;
     record->held.epoch = record->since = epoch;
-    record->held.seq = 0;
     record->order = (akma_order){0};
-    akma_status st = akma_mec_record_fill(table, record, 0, AKMA_HANDLE_WINDOW);
-    if (st != AKMA_OK) {
-        akma_mec_record_enter(record, AKMA_PHASE_GONE);
-        return AKMA_FAIL_PLAIN(err, st);
-    }
-    akma_mec_record_enter(record, visit->grant.way == AKMA_WAY_ENTER ? AKMA_PHASE_STOPPED
-                                                                     : AKMA_PHASE_LOADING);
-    visit->since = epoch;
-    OPENSSL_cleanse(&visit->sk, sizeof visit->sk);
+    akma_mec_record_enter(record,
+                          grant->way == AKMA_WAY_ENTER ? AKMA_PHASE_STOPPED : AKMA_PHASE_LOADING);
     return AKMA_OK;
 }
 
@@ -191,7 +209,57 @@ akma_status akma_sessions_arrive(akma_sessions *table, akma_visit *visit, uint64
                                  akma_error *err)
 {
     pthread_mutex_lock(&table->lock);
-    return unlock(table, arrive(table, visit, epoch, err));
+    akma_mec_record *record = akma_mec_record_find(table, &visit->grant.session);
+    akma_status st =
+        record != NULL ? lodge(table, record, &visit->grant, epoch, err) : expired(err);
+    if (st == AKMA_OK)
+        st = set_key(table, record, &visit->sk, 0, err);
+    if (st == AKMA_OK) {
+        visit->since = epoch;
+        OPENSSL_cleanse(&visit->sk, sizeof visit->sk);
+    }
+    return unlock(table, st);
+}
+
+akma_status akma_sessions_inherit(akma_sessions *table, const akma_grant *session, akma_error *err)
+{
+    pthread_mutex_lock(&table->lock);
+    akma_mec_record *record = akma_mec_record_make(table, &session->session);
+    akma_status st =
+        record != NULL ? lodge(table, record, session, session->epoch, err) : full(table, err);
+    if (st == AKMA_OK)
+        st = set_key(table, record, &session->key, session->seq, err);
+    if (st == AKMA_OK)
+        record->unclaimed = true;
+    return unlock(table, st);
+}
+
+bool akma_sessions_begin_claim(akma_sessions *table, const akma_token *handle)
+{
+    pthread_mutex_lock(&table->lock);
+    const akma_handle *found = akma_handle_find(table, handle);
+    bool unclaimed = found != NULL && !is_awaited(found) && found->record->unclaimed &&
+                     found->record->phase != AKMA_PHASE_GONE;
+    if (unclaimed && found->seq > found->record->claim_seq)
+        found->record->claim_seq = found->seq;
+    pthread_mutex_unlock(&table->lock);
+    return unclaimed;
+}
+
+akma_status akma_sessions_claim(akma_sessions *table, akma_visit *visit, akma_error *err)
+{
+    pthread_mutex_lock(&table->lock);
+    akma_mec_record *record = akma_mec_record_find(table, &visit->grant.session);
+    bool is_latest = record != NULL && record->unclaimed && record->phase != AKMA_PHASE_GONE &&
+                     record->since == visit->since && record->claim_seq == visit->grant.seq;
+    akma_status st = AKMA_E_STATE;
+    if (is_latest)
+        st = set_key(table, record, &visit->sk, 0, err);
+    else
+        akma_error_set(err, st, "a later handshake has claimed the session");
+    visit->claims = st != AKMA_OK;
+    OPENSSL_cleanse(&visit->sk, sizeof visit->sk);
+    return unlock(table, st);
 }
 
 akma_status akma_sessions_look(akma_sessions *table, akma_grant *session, akma_phase *phase,
@@ -223,6 +291,16 @@ bool akma_sessions_step(akma_sessions *table, const akma_grant *session, akma_ph
         akma_mec_record_enter(record, to);
     pthread_mutex_unlock(&table->lock);
     return current;
+}
+
+void akma_sessions_note_drop(akma_sessions *table, const akma_grant *session, bool is_dropped)
+{
+    pthread_mutex_lock(&table->lock);
+    akma_mec_record *record = akma_mec_record_find(table, &session->session);
+    if (record != NULL && record->phase == AKMA_PHASE_GONE &&
+        (!is_dropped || record->held.epoch == session->epoch))
+        record->owes_drop = !is_dropped;
+    pthread_mutex_unlock(&table->lock);
 }
 
 static akma_status check_pass(akma_sessions *table, akma_handle **found, const akma_pass *pass,
@@ -270,9 +348,7 @@ akma_status akma_sessions_freeze(akma_sessions *table, akma_grant *session, cons
     akma_mec_record *record = found->record;
     st = catch_up(table, record, found->seq + 1, err);
     if (st == AKMA_OK) {
-        akma_mec_record_enter(record, AKMA_PHASE_FROZEN);
-        snprintf(record->target, sizeof record->target, "%s", target);
-        record->thaw_at = now + table->freeze_seconds;
+        akma_mec_record_freeze(table, record, target, now);
         akma_mec_record_describe(record, session);
     }
     return unlock(table, st);

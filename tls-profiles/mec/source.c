@@ -91,10 +91,13 @@ static void find(void *self, akma_lookup *lookup)
         return;
     }
     *client = (caller){.edge = self, .lookup = lookup, .pass = pass, .handle = pass.handle};
-    if (pass.source[0] != '\0')
+    bool pulls = pass.source[0] != '\0';
+    if (pulls && !akma_sessions_begin_claim(client->edge->sessions, &pass.handle)) {
         pull(client);
-    else
+    } else {
         find_here(client);
+        client->visit.claims = pulls;
+    }
 }
 
 static void hang_up(evutil_socket_t fd, short what, void *stream)
@@ -120,7 +123,7 @@ static void confirm(void *self, akma_lookup *lookup, struct akma_stream *stream)
         return;
     if (!end_at_expiry(client, stream))
         akma_error_set(&lookup->err, AKMA_E_NO_MEMORY, "out of memory");
-    if (visit->since != 0)
+    if (visit->since != 0 && !visit->claims)
         return;
     akma_status st = akma_stream_export(stream, AKMA_MEC_EXPORTER_LABEL, akma_text(""),
                                         visit->sk.bytes, sizeof visit->sk.bytes);

@@ -18,6 +18,12 @@ struct akma_edge {
     akma_sessions *sessions;
     akma_psk_source source;
     struct event *sweeper;
+    int64_t freeze_seconds;
+    /* Once the server is told to stop. The first two are set before the timer starts. */
+    int64_t stop_ms, drain_ms;
+    struct event *vacater;
+    size_t stranded; /* sessions ended in the present round */
+    _Atomic bool is_vacant;
     akma_metric *arrivals[AKMA_WAY_PULL + 1];
 };
 
@@ -47,6 +53,9 @@ void akma_task_post(akma_task *task, const char *peer, const char *path, akma_bu
  * it. */
 void akma_task_advance(akma_task *task, akma_phase phase);
 
+/* Gives up a copy that has not run here, unless it has left that phase. */
+void akma_task_abandon(akma_task *task, akma_phase phase);
+
 /* Awaits the grant's handshake, wipes the grant, and answers the request with the receipt. */
 void akma_edge_accept_grant(akma_edge *edge, akma_request *request, akma_grant *grant);
 
@@ -60,6 +69,12 @@ extern const akma_route akma_edge_peer_routes[];
 /* Takes the request if it is for one of the edge's own routes: those for a live session, or those
  * for a connection that has none. */
 bool akma_edge_route(akma_edge *edge, akma_request *request, bool live);
+
+/* A planned stop: for akma_server_delay_drain, the timer that it starts, and the heir's route. The
+ * argument of each is the edge. */
+bool akma_edge_has_left(void *arg, int drain_ms);
+void akma_edge_vacate(evutil_socket_t fd, short what, void *arg);
+akma_handler akma_edge_inherit;
 
 /* The two ends of an operator's order. */
 akma_handler akma_edge_give_order;

@@ -7,6 +7,8 @@
 #define AKMA_MEC_PATH(name) "/akma-mec/v1/" name
 #define AKMA_MEC_CONTENT_TYPE "application/octet-stream"
 #define AKMA_MEC_REPORT_PATH "/akma-ext/v1/handover"
+/* In each reply in a session: for how many seconds this edge waits for a target. */
+#define AKMA_MEC_THAW_HEADER "X-AKMA-Thaw"
 /* What comes before a user name in an asserted identity, so that none can pass for a SUPI. */
 #define AKMA_MEC_IDENTITY_PREFIX "user:"
 

@@ -63,6 +63,9 @@ struct akma_server {
     struct event *tick, *daily, *signals[3];
     _Atomic akma_server_phase phase;
     int64_t phase_ends;
+    bool told_to_stop;
+    bool (*is_ready_to_drain)(void *arg, int drain_ms); /* or NULL */
+    void *ready_arg;
     STAILQ_HEAD(, akma_listener) listeners;
     akma_listener *admin;
     akma_worker *workers;

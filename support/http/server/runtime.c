@@ -54,34 +54,52 @@ static bool busy(akma_server *server)
     return false;
 }
 
+void akma_server_delay_drain(akma_server *server, bool (*is_ready)(void *arg, int drain_ms),
+                             void *arg)
+{
+    server->is_ready_to_drain = is_ready;
+    server->ready_arg = arg;
+}
+
+static void begin_drain(akma_server *server)
+{
+    for (akma_listener *l = STAILQ_FIRST(&server->listeners); l != NULL; l = STAILQ_NEXT(l, listed))
+        akma_listener_close(l);
+    if (server->hooks.drain != NULL)
+        server->hooks.drain(server->hooks.arg);
+    enter_phase(server, AKMA_DRAINING, server->settings.drain_ms);
+}
+
 static void on_tick(evutil_socket_t fd, short what, void *arg)
 {
     akma_server *server = arg;
     bool late = akma_uptime_ms() >= server->phase_ends;
 
     (void)fd, (void)what;
-    if (!busy(server) || (late && server->phase == AKMA_CUTTING))
+    if (server->phase == AKMA_SERVING) {
+        if (late || server->is_ready_to_drain(server->ready_arg, server->settings.drain_ms))
+            begin_drain(server);
+    } else if (!busy(server) || (late && server->phase == AKMA_CUTTING)) {
         event_base_loopbreak(server->base);
-    else if (late)
+    } else if (late) {
         enter_phase(server, AKMA_CUTTING, CUT_MS);
+    }
 }
 
-/* A second request to stop ends the drain. */
+/* A second request to stop ends the drain, and the wait for it. */
 static void on_stop(evutil_socket_t fd, short what, void *arg)
 {
     static const struct timeval period = {.tv_usec = 5000};
     akma_server *server = arg;
 
     (void)fd, (void)what;
-    if (server->phase == AKMA_DRAINING)
-        server->phase_ends = 0;
-    if (server->phase != AKMA_SERVING)
-        return;
-    for (akma_listener *l = STAILQ_FIRST(&server->listeners); l != NULL; l = STAILQ_NEXT(l, listed))
-        akma_listener_close(l);
-    if (server->hooks.drain != NULL)
-        server->hooks.drain(server->hooks.arg);
-    enter_phase(server, AKMA_DRAINING, server->settings.drain_ms);
+    if (server->phase == AKMA_SERVING &&
+        (server->told_to_stop || server->is_ready_to_drain == NULL))
+        begin_drain(server);
+    if (server->phase <= AKMA_DRAINING)
+        server->phase_ends =
+            server->told_to_stop ? 0 : akma_uptime_ms() + server->settings.drain_ms;
+    server->told_to_stop = true;
     if (event_add(server->tick, &period) != 0)
         event_base_loopbreak(server->base);
 }
