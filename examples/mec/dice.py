@@ -1,12 +1,14 @@
 #!/usr/bin/env python3
-"""An upstream behind akma-af whose state follows the device: an endless stream of dice rolls.
+"""An upstream behind akma-af whose state follows the device: a stream of dice rolls, and a counter.
 
     dice.py 8081 &
     akma-af serve -c af.yaml --upstream http://127.0.0.1:8081    # mec.hook: that URL and /hook
     akma-ue mec -c ue.yaml follow /rolls
+    akma-ue mec -c ue.yaml get /count --data ''
 
 A roll cannot be made again, so the state holds the latest ones: those that were still on their way
-when the device left are sent once more by the next edge.
+when the device left are sent once more by the next edge. Several edges may share this program,
+since it keeps each edge's copy of a session apart.
 """
 
 import json
@@ -18,12 +20,14 @@ from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 BACKLOG = 10_000
+Copy = tuple[str, str]  # a session, and the edge that holds it
 
 
 @dataclass
 class Game:
     epoch: int = 0
     running: bool = False
+    count: int = 0
     made: int = 0
     rolls: list[int] = field(default_factory=list)  # the last of those made
 
@@ -32,9 +36,9 @@ class Table(ThreadingHTTPServer):
     def __init__(self, port: int) -> None:
         super().__init__(("127.0.0.1", port), Handler)
         self.lock = threading.Lock()
-        self.games: dict[str, Game] = {}
+        self.games: dict[Copy, Game] = {}
 
-    def step(self, step: str, session: str, epoch: int, state: bytes) -> tuple[int, bytes]:
+    def step(self, step: str, session: Copy, epoch: int, state: bytes) -> tuple[int, bytes]:
         """The whole of the hook."""
         with self.lock:
             game = self.games.setdefault(session, Game())
@@ -42,14 +46,22 @@ class Table(ThreadingHTTPServer):
                 return 409, b""
             game.epoch, game.running = epoch, step == "run"
             if step == "freeze":
-                return 200, json.dumps([game.made, game.rolls]).encode()
+                return 200, json.dumps([game.count, game.made, game.rolls]).encode()
             if step == "load":
-                game.made, game.rolls = json.loads(state)
+                game.count, game.made, game.rolls = json.loads(state)
             if step == "drop":
                 del self.games[session]
             return 200, b""
 
-    def after(self, session: str, epoch: int, seen: int) -> list[int] | None:
+    def count(self, session: Copy, epoch: int) -> tuple[int, bytes]:
+        with self.lock:
+            game = self.games.get(session, Game())
+            if not game.running or game.epoch != epoch:
+                return 409, b""
+            game.count += 1
+            return 200, b"%d\n" % game.count
+
+    def after(self, session: Copy, epoch: int, seen: int) -> list[int] | None:
         """The rolls that follow `seen`, or None if this copy cannot go on from there."""
         with self.lock:
             game = self.games.get(session, Game())
@@ -72,8 +84,13 @@ class Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(body)
 
-    def session(self) -> tuple[str, int]:
-        return self.headers.get("X-AKMA-Session", ""), int(self.headers.get("X-AKMA-Epoch", 0))
+    def session(self) -> tuple[Copy, int]:
+        copy = self.headers.get("X-AKMA-Session", ""), self.headers.get("X-AKMA-Edge", "")
+        return copy, int(self.headers.get("X-AKMA-Epoch", 0))
+
+    def do_POST(self) -> None:
+        self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.reply(*self.server.count(*self.session()))
 
     def do_PUT(self) -> None:
         state = self.rfile.read(int(self.headers.get("Content-Length", 0)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import signal
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -78,6 +79,22 @@ class MecLab(Lab):
 
     def enter(self, edge: str = EDGE1, *args: object, **options: Any) -> dict[str, Any]:
         return self.session("connect", edge, "--new", *args, **options)
+
+    def forward(self, *args: object) -> Server:
+        """`mec forward`, once it waits for orders. A move waits a minute for its requests."""
+        port = free_port()
+        return self.start("akma-ue", "mec", "-c", self.ue_dir() / "ue.yaml", "forward", "-v", "--timeout", 600,
+                          "--listen", f"127.0.0.1:{port}", *args, port=port, ready="waiting for orders")
+
+    def stop_all(self) -> None:
+        """The main server last, since the edges leave their sessions to it."""
+        servers = [self.servers[name] for name in SERVERS if name in self.servers]
+        for server in servers[1:]:
+            server.signal(signal.SIGTERM)
+        for server in servers[1:]:
+            server.process.wait(60)
+        for server in servers:
+            server.stop()
 
     def state_file(self, name: str, supi: str = SUPI) -> Path:
         return self.ue_dir(supi) / "state" / f"mec-{name}.json"

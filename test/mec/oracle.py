@@ -143,3 +143,11 @@ def refusal(reply):
 
 def fresh():
     return os.urandom(32)
+
+
+def order(lab, device, source, target, way):
+    """An operator's order, and the wait for a verbose device to carry it out."""
+    mark = len(device.log)
+    body = {"user": "alice13", "target": target, "way": way}
+    assert post(lab, source, "operator/move", body, lab.dir / "operator").status == 202
+    device.wait_for(f"waiting for orders at {target}", mark)

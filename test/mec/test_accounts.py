@@ -77,6 +77,40 @@ def test_guesses_are_counted_across_instances(twins):
     twins.mec("renew", "carol")
 
 
+def test_a_device_is_removed(twins):
+    lab, lost = twins, twins.supis[1]
+    lab.sign_up("dora")
+    add_device(lab, "dora", PASSWORD, 1)
+    listed = [line.split() for line in lab.mec("devices").stdout.splitlines()]
+    assert sorted(line[2:] for line in listed) == [[], ["this"]]
+    other = next(line[0] for line in listed if line[2:] == [])
+    for device, password, words in [(other, "a guess", "wrong password"), ("0" * 16, PASSWORD, "no such device"),
+                                    ("phone", PASSWORD, "16 hex digits")]:
+        assert words in lab.mec("remove-device", device, input=password, status=1).stderr
+    lab.enter(supi=lost)
+
+    lab.mec("remove-device", other, input=PASSWORD)
+    assert other not in lab.mec("devices").stdout
+    for command in (["connect", EDGE1, "--new"], ["move", EDGE2, "--way", "main"], ["devices"],
+                    ["remove-device", other], ["change-password"]):
+        error = lab.mec(*command, input=f"{PASSWORD}\n{PASSWORD}\n", supi=lost, status=1).stderr
+        assert "this device is not one of that user's" in error
+    lab.enter()
+
+
+def test_a_password_is_changed(twins):
+    twins.sign_up("erin")
+    for lines, words in [("a guess\nbattery staple\n", "wrong password"), (f"{PASSWORD}\nshort\n", "8 to 1024 octets"),
+                         (PASSWORD, "8 to 1024 octets")]:
+        assert words in twins.mec("change-password", input=lines, status=1).stderr
+    twins.mec("change-password", input=f"{PASSWORD}\r\nbattery staple\r\n")
+    assert "wrong password" in add_device(twins, "erin", PASSWORD, 1, status=1).stderr
+    add_device(twins, "erin", "battery staple", 1)
+    twins.mec("renew")
+    twins.mec("change-password", input=f"a guess\n{PASSWORD}", status=1)
+    assert "too many wrong" in twins.mec("change-password", input=f"battery staple\n{PASSWORD}", status=1).stderr
+
+
 def test_a_replaced_key_or_ek_is_renewed_unasked(site):
     stale = site.state_file("account").read_bytes()
     site.mec("renew")

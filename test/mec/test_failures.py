@@ -151,6 +151,6 @@ def test_items_in_flight_come_again_from_the_target(apps, monkeypatch):
 
     monkeypatch.setattr(source, "after", deliver_one_of_ten)
     lines = items(lab.mec("follow", "/rolls", "--every", 1, "--move", f"pull:{TARGET}", "--count", 15).stdout)
-    rolls = apps.tables[TARGET].games[session].rolls
+    rolls = apps.tables[TARGET].games[session, TARGET].rolls
     assert lines == [[str(n), str(roll)] for n, roll in enumerate(made + rolls[10:15], 1)]
     assert len(lines) == 15

@@ -135,7 +135,7 @@ def test_misuse_is_explained(site, args, words):
     assert words in site.mec(*args, status=2).stderr
 
 
-def test_the_example_prints_a_gap_for_each_way():
-    out = run(ROOT / "examples/handover.sh", env={"PATH": f"{BIN}:/usr/bin:/bin"}, timeout=120).stdout
+def test_the_example_prints_a_gap_for_each_way_and_counts_with_curl():
+    out = run(ROOT / "examples/handover.sh", 9, env={"PATH": f"{BIN}:/usr/bin:/bin"}, timeout=120).stdout
     assert re.findall(r"(\w+) +\S+ -> \S+ .* gap +[\d.]+ ms", out) == [way for way in WAYS for _ in range(3)]
-    assert "none lost, none repeated" in out
+    assert "none lost, none repeated" in out and "counts, each once and in order" in out

@@ -20,15 +20,17 @@ class Upstreams:
         # Runs before each step, and may answer in its place.
         self.trap = lambda name, step, state: None
 
-    def serve(self, name, **settings):
-        if name not in self.tables:
-            self.tables[name] = self._start(name)
-        url = f"http://127.0.0.1:{self.tables[name].server_port}"
-        return self.lab.serve(name, "--upstream", url, settings={"mec.hook": url + "/hook", **settings})
+    def serve(self, name, *args, table=None, **settings):
+        """Starts a server before its own upstream, or before that of the server called table."""
+        table = table or name
+        if table not in self.tables:
+            self.tables[table] = self._start(table)
+        url = f"http://127.0.0.1:{self.tables[table].server_port}"
+        return self.lab.serve(name, "--upstream", url, *args, settings={"mec.hook": url + "/hook", **settings})
 
     def holders(self, session, running=False):
-        games = {name: table.games.get(session) for name, table in self.tables.items()}
-        return [name for name, game in games.items() if game and (game.running or not running)]
+        return [edge for table in list(self.tables.values()) for (held, edge), game in list(table.games.items())
+                if held == session and (game.running or not running)]
 
     def _start(self, name):
         table = dice.Table(free_port())
@@ -39,7 +41,7 @@ class Upstreams:
             with self.lock:
                 answer = answer or honest(step, session, epoch, state)
                 self.steps.append((name, step, epoch))
-                self.most_copies = max(self.most_copies, len(self.holders(session, running=True)))
+                self.most_copies = max(self.most_copies, len(self.holders(session[0], running=True)))
             return answer
 
         table.step = step
@@ -51,6 +53,7 @@ class Upstreams:
         return self
 
     def __exit__(self, *_):
+        self.lab.stop_all()
         for table in self.tables.values():
             table.shutdown()
             table.server_close()

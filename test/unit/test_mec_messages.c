@@ -4,6 +4,7 @@
 
 #include "core/mec/schedule.h"
 #include "ue-client/mec/events.h"
+#include "ue-client/mec/frames.h"
 
 static void user_names_are_folded_and_bounded(void **state)
 {
@@ -133,6 +134,25 @@ static void a_lost_repeated_or_endless_event_is_an_error(void **state)
     }
 }
 
+static void frames_end_in_the_same_places_wherever_they_are_split(void **state)
+{
+    (void)state;
+    /* Empty; short and masked; and with lengths of two and eight octets. */
+    const char text[] = "\x89\0\x81\x82mask..\x82\x7e\0\3xyz\x82\x7f\0\0\0\0\0\0\0\1z";
+    for (size_t step = 1; step < sizeof text; step++) {
+        akma_frames frames = {0};
+        akma_buf ends = {0};
+        for (size_t at = 0, left = sizeof text - 1; at < left;) {
+            at += akma_frames_follow(&frames,
+                                     AKMA_BYTES(text + at, step < left - at ? step : left - at));
+            if (akma_frames_are_whole(&frames))
+                akma_put_format(&ends, "%zu ", at);
+        }
+        assert_string_equal(akma_buf_text(&ends), "2 10 17 28 ");
+        akma_buf_free(&ends);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -140,6 +160,7 @@ int main(void)
         cmocka_unit_test(a_grant_is_taken_only_whole),
         cmocka_unit_test(any_change_to_a_receipt_or_sealed_nonce_is_noticed),
         cmocka_unit_test(events_read_the_same_wherever_they_are_split),
+        cmocka_unit_test(frames_end_in_the_same_places_wherever_they_are_split),
         cmocka_unit_test(a_lost_repeated_or_endless_event_is_an_error),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -42,7 +42,8 @@ static akma_status store(const akma_mobile *mobile, const akma_membership *membe
         return err->status;
     return akma_state_replace(
         path,
-        json_pack("{ss ss so ss si so}", "main", mobile->main, "user", member->user, "k_af",
+        json_pack("{ss sI ss so ss si so}", "main", mobile->main, "renew_at",
+                  (json_int_t)member->renew_at, "user", member->user, "k_af",
                   akma_json_of_hex(akma_key_bytes(&member->k_af)), "expiry",
                   akma_rfc3339_encode(expiry, member->expiry), "suite", member->suite, "ek",
                   akma_json_of_base64(AKMA_BYTES(member->ek, member->ek_len))),
@@ -66,6 +67,7 @@ akma_status akma_membership_load(const akma_mobile *mobile, akma_membership *mem
                        "this device has not signed in to %s; run `akma-ue mec` with signup, "
                        "add-device or signin, and a user name",
                        mobile->main);
+    member->renew_at = json_integer_value(json_object_get(file, "renew_at"));
     akma_json_free(file);
     return st;
 }
@@ -73,17 +75,19 @@ akma_status akma_membership_load(const akma_mobile *mobile, akma_membership *mem
 static akma_status send_option(const akma_mobile *mobile, akma_requester *requester,
                                const akma_login *login, akma_response *response, akma_error *err)
 {
-    json_t *body = json_pack("{ss ss ss* ss*}", "option", login->option, "user", login->user,
-                             "password", login->password, "profile", login->profile);
+    json_t *body = json_pack("{ss ss ss* ss* ss* ss*}", "option", login->option, "user",
+                             login->user, "password", login->password, "profile", login->profile,
+                             "new_password", login->new_password, "device", login->device);
     /* s* would drop text that is not UTF-8 in silence. */
-    size_t members = 2 + (login->password != NULL ? 1U : 0) + (login->profile != NULL ? 1U : 0);
+    size_t members = 2U + (login->password != NULL) + (login->profile != NULL) +
+                     (login->new_password != NULL) + (login->device != NULL);
     akma_buf text = {0};
     bool whole = json_object_size(body) == members;
     if (whole)
         akma_put_json(&text, body);
     akma_json_free(body);
     if (!whole)
-        return AKMA_FAIL(err, AKMA_E_USAGE, "the password and the profile must be UTF-8");
+        return AKMA_FAIL(err, AKMA_E_USAGE, "a password, profile or id must be UTF-8");
     return akma_mobile_post(requester, mobile->main, AKMA_MEC_PATH("account"), "application/json",
                             &text, response, err);
 }
@@ -113,6 +117,7 @@ static akma_status converse(const akma_mobile *mobile, akma_requester *requester
     if (st == AKMA_OK) {
         member->k_af = akma_requester_key(requester)->key;
         bool verified = read_welcome(mobile, member, login->user, akma_buf_bytes(&response.body));
+        member->renew_at = akma_now() + (verified ? (member->expiry - akma_now()) / 2 : 0);
         if (verified)
             st = store(mobile, member, err);
         else
@@ -128,27 +133,66 @@ static akma_status converse(const akma_mobile *mobile, akma_requester *requester
     return st;
 }
 
+static akma_status dial(const akma_mobile *mobile, akma_requester **requester, const char *user,
+                        akma_error *err)
+{
+    akma_requester_settings settings;
+    akma_status st = akma_mobile_aim(mobile, &settings, mobile->main, err);
+    settings.kind = AKMA_REQUESTER_PROFILE_1;
+    settings.mode = AKMA_MODE_PE;
+    settings.user_id = user;
+    return st == AKMA_OK ? akma_requester_open(requester, mobile->device, &settings, err) : st;
+}
+
 akma_status akma_membership_get(const akma_mobile *mobile, akma_membership *member,
                                 const akma_login *login, akma_error *err)
 {
     char user[AKMA_MEC_USER_SIZE];
-    akma_requester_settings settings;
     akma_requester *requester = NULL;
     if (!akma_mec_user_parse(user, akma_text(login->user)))
         return AKMA_FAIL(err, AKMA_E_USAGE, "%s", AKMA_MEC_USER_RULE);
     akma_login folded = *login;
     folded.user = user;
 
-    akma_status st = akma_mobile_aim(mobile, &settings, mobile->main, err);
-    settings.kind = AKMA_REQUESTER_PROFILE_1;
-    settings.mode = AKMA_MODE_PE;
-    settings.user_id = user;
-    if (st == AKMA_OK)
-        st = akma_requester_open(&requester, mobile->device, &settings, err);
+    akma_status st = dial(mobile, &requester, user, err);
     if (st == AKMA_OK)
         st = converse(mobile, requester, member, &folded, err);
     akma_requester_close(requester);
     return st;
+}
+
+akma_status akma_membership_manage(const akma_mobile *mobile, akma_login login, json_t **answer,
+                                   akma_error *err)
+{
+    akma_membership member = {0};
+    akma_requester *requester = NULL;
+    akma_response response = {0};
+    akma_status st = akma_membership_load(mobile, &member, err);
+    login.user = member.user;
+    if (st == AKMA_OK)
+        st = dial(mobile, &requester, member.user, err);
+    if (st == AKMA_OK)
+        st = send_option(mobile, requester, &login, &response, err);
+    if (st == AKMA_OK && answer != NULL)
+        st = akma_json_parse(answer, akma_buf_bytes(&response.body), err);
+    akma_response_free(&response);
+    akma_requester_close(requester);
+    OPENSSL_cleanse(&member, sizeof member);
+    return st;
+}
+
+/* The old key still works, so a failure leaves member as it was. */
+static void renew_ahead(const akma_mobile *mobile, akma_membership *member)
+{
+    akma_membership fresh = {0};
+    akma_error why = {0};
+    akma_narrate(mobile->device, "5B: K'_AF is past half of its life, so signing in again");
+    if (akma_membership_get(mobile, &fresh, &(akma_login){.option = "signin", .user = member->user},
+                            &why) == AKMA_OK)
+        *member = fresh;
+    else
+        akma_narrate(mobile->device, "going on with the old key: %s", why.text);
+    OPENSSL_cleanse(&fresh, sizeof fresh);
 }
 
 akma_status akma_membership_use(const akma_mobile *mobile, akma_membership_fn *use, void *arg,
@@ -156,6 +200,8 @@ akma_status akma_membership_use(const akma_mobile *mobile, akma_membership_fn *u
 {
     akma_membership member = {0};
     akma_status st = akma_membership_load(mobile, &member, err);
+    if (st == AKMA_OK && akma_now() >= member.renew_at && akma_now() < member.expiry)
+        renew_ahead(mobile, &member);
     if (st == AKMA_OK)
         st = akma_now() < member.expiry ? use(&member, arg, err) : AKMA_E_WRONG_KEY;
     if (st == AKMA_E_WRONG_KEY) {

@@ -1,17 +1,16 @@
 /* akma-ue mec: accounts, sessions at the edge, and handover. */
 #include <openssl/crypto.h>
-#include <openssl/evp.h>
 #include <stdio.h>
-#include <unistd.h>
 
+#include "keys/ue/state.h"
 #include "support/clock.h"
 #include "tls-profiles/mec/wire.h"
 #include "ue-client/mec/account.h"
 #include "ue-client/mec/follow.h"
+#include "ue-client/mec/forward.h"
+#include "ue-client/mec/passwords.h"
 #include "ue-client/mec/travel.h"
 #include "ue-client/module.h"
-
-#define PASSWORD_MAX_LEN 1024
 
 typedef struct {
     const akma_args *args;
@@ -22,22 +21,6 @@ typedef struct {
     akma_hop hop;
     akma_response response;
 } command;
-
-static akma_status read_password(const command *self, akma_buf *password, akma_error *err)
-{
-    const char *path = akma_arg(self->args, "password-file");
-    if (path == NULL && isatty(STDIN_FILENO)) {
-        char *room = (char *)akma_buf_extend(password, PASSWORD_MAX_LEN + 1);
-        bool twice = strcmp(self->action, "signup") == 0;
-        if (room == NULL || EVP_read_pw_string(room, PASSWORD_MAX_LEN, "Password: ", twice) != 0)
-            return AKMA_FAIL(err, AKMA_E_IO, "no password was read");
-    } else if (akma_file_read(password, path != NULL ? path : "/dev/stdin", PASSWORD_MAX_LEN + 2,
-                              err) != AKMA_OK) {
-        return err->status;
-    }
-    akma_buf_truncate(password, strcspn(akma_buf_text(password), "\r\n"));
-    return AKMA_OK;
-}
 
 static akma_status log_in(command *self, akma_login login, akma_error *err)
 {
@@ -59,7 +42,9 @@ static akma_status log_in(command *self, akma_login login, akma_error *err)
 static akma_status enrol(command *self, akma_error *err)
 {
     akma_buf password = {0};
-    akma_status st = read_password(self, &password, err);
+    bool is_new = strcmp(self->action, "signup") == 0;
+    akma_status st = akma_passwords_read(is_new ? NULL : &password, is_new ? &password : NULL,
+                                         akma_arg(self->args, "password-file"), err);
     if (st == AKMA_OK)
         st = log_in(self, (akma_login){self->action, .password = akma_buf_text(&password)}, err);
     akma_buf_free(&password);
@@ -69,6 +54,44 @@ static akma_status enrol(command *self, akma_error *err)
 static akma_status renew(command *self, akma_error *err)
 {
     return log_in(self, (akma_login){.option = "signin"}, err);
+}
+
+static akma_status list_devices(command *self, akma_error *err)
+{
+    json_t *answer = NULL;
+    akma_status st =
+        akma_membership_manage(&self->mobile, (akma_login){.option = "devices"}, &answer, err);
+    const json_t *devices = json_object_get(answer, "devices");
+    for (size_t i = 0; i < json_array_size(devices); i++) {
+        const json_t *device = json_array_get(devices, i);
+        uint8_t id[AKMA_MEC_DEVICE_ID_LEN];
+        char text[AKMA_HEX_SIZE(sizeof id)];
+        char expiry[AKMA_RFC3339_SIZE];
+        if (akma_json_hex(device, "id", id, sizeof id))
+            printf(
+                "%s %s%s\n", akma_hex_encode(text, AKMA_ARRAY(id)),
+                akma_rfc3339_encode(expiry, json_integer_value(json_object_get(device, "expiry"))),
+                json_is_true(json_object_get(device, "this")) ? " this" : "");
+    }
+    akma_json_free(answer);
+    return st;
+}
+
+/* remove-device and change-password. */
+static akma_status amend(command *self, akma_error *err)
+{
+    akma_buf password = {0}, fresh = {0};
+    bool changes = self->operand == NULL;
+    akma_status st = akma_passwords_read(&password, changes ? &fresh : NULL,
+                                         akma_arg(self->args, "password-file"), err);
+    akma_login login = {self->action, .password = akma_buf_text(&password),
+                        .new_password = changes ? akma_buf_text(&fresh) : NULL,
+                        .device = self->operand};
+    if (st == AKMA_OK)
+        st = akma_membership_manage(&self->mobile, login, NULL, err);
+    akma_buf_free(&password);
+    akma_buf_free(&fresh);
+    return st;
 }
 
 /* Reads the rest of the answer to the greeting, and prints it if asked. */
@@ -189,8 +212,11 @@ static akma_status get(command *self, akma_error *err)
     /* The greeting finds the session, so that this request is sent once only. */
     if (check_path(self->operand, err) != AKMA_OK || resume(self, false, err) != AKMA_OK)
         return err->status;
+    int mark = data != NULL ? akma_journal_mark(&self->journal) : -1;
     akma_journal_close(&self->journal);
-    return akma_ue_print(self->hop.requester, &call, err);
+    akma_status st = akma_ue_print(self->hop.requester, &call, err);
+    akma_state_unlock(mark);
+    return st;
 }
 
 static akma_status end(command *self, akma_error *err)
@@ -236,6 +262,11 @@ static akma_status follow(command *self, akma_error *err)
     return st;
 }
 
+static akma_status forward(command *self, akma_error *err)
+{
+    return akma_mec_forward(&self->mobile, self->args, err);
+}
+
 typedef struct {
     const char *name;
     akma_status (*run)(command *self, akma_error *err);
@@ -249,6 +280,8 @@ static const action actions[] = {
     {"connect", connect_edge, "EDGE", true}, {"move", move, "EDGE", true},
     {"session", show, NULL, true},           {"get", get, "PATH", true},
     {"follow", follow, "[PATH]", false},     {"close", end, NULL, true},
+    {"forward", forward, NULL, false},       {"devices", list_devices, NULL, false},
+    {"remove-device", amend, "ID", false},   {"change-password", amend, NULL, false},
 };
 
 static const action *choose(const command *self, akma_error *err)
@@ -302,6 +335,7 @@ static const akma_option options[] = {
     {"new", .help = "connect: start a new session even if one could be resumed"},
     {"way", 0, "WAY", .help = "move: main, push (default) or pull"},
     {"data", 0, "TEXT", .help = "get: send a POST with this body"},
+    {"listen", 0, "ADDR:PORT", .help = "forward: a loopback address, for plain HTTP"},
     {"move", 0, "WAY:EDGE", "follow: the next handover (default: as ordered)", .repeats = true},
     {"every", 0, "N", .help = "follow: items to read at each edge (default 10)"},
     {"after", 0, "ID", .help = "follow: start after this item (default 0)"},
@@ -315,6 +349,9 @@ static const akma_command commands[] = {
      "\n"
      "  signup USER       make an account at the main server, with this device in it\n"
      "  add-device USER   add this device to an account\n"
+     "  devices           list the account's devices\n"
+     "  remove-device ID  remove one of them\n"
+     "  change-password   reads the present password, and then the new one\n"
      "  renew [USER]      sign in, for new keys\n"
      "  signin [USER]     the same, and then connect to the main server itself\n"
      "  connect EDGE      resume the session there, or start one\n"
@@ -322,6 +359,7 @@ static const akma_command commands[] = {
      "  session           describe it\n"
      "  get PATH          send a request in it, and print the reply\n"
      "  follow [PATH]     print a numbered event stream, across handovers\n"
+     "  forward           pass plain HTTP from --listen into it, across handovers\n"
      "  close             end it",
      options, 1, 2, run},
     {0},

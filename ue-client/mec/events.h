@@ -1,20 +1,16 @@
-/* Server-sent events (HTML Living Standard, 9.2) whose ids count up by one. */
+/* Server-sent events whose ids count up by one. */
 #ifndef AKMA_UE_CLIENT_MEC_EVENTS_H
 #define AKMA_UE_CLIENT_MEC_EVENTS_H
 
-#include "core/bytes.h"
+#include "ue-client/mec/sse.h"
 
 #define AKMA_EVENT_MAX_LEN (64 * 1024)
 
 /* Start it as {0}, or with last set. */
 typedef struct {
     uint64_t last; /* the id of the last whole event */
-    akma_buf line;
+    akma_sse sse;
     akma_buf data;
-    uint64_t id;
-    bool has_id;
-    bool after_cr;
-    bool delivered;
 } akma_events;
 
 /* Consumes in up to the end of one event, and sets *whole if there was one. events->data then holds

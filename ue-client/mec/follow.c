@@ -9,6 +9,7 @@
 #include "tls-profiles/mec/wire.h"
 #include "ue-client/mec/ear.h"
 #include "ue-client/mec/events.h"
+#include "ue-client/mec/order.h"
 #include "ue-client/mec/travel.h"
 
 typedef struct {
@@ -59,23 +60,10 @@ static bool hear_items(void *arg, akma_bytes part)
     return !self->done;
 }
 
-/* The edge sends an empty line now and then, and ends the reply after an order. */
 static bool hear_order(void *arg, akma_bytes part)
 {
     follower *self = arg;
-    json_t *order = NULL;
-    bool ended = part.len == 0;
-    while (akma_bytes_skip(&part, "\n"))
-        continue;
-    akma_put_bytes(&self->order_text, part);
-    if (ended && akma_json_parse(&order, akma_buf_bytes(&self->order_text), NULL) == AKMA_OK) {
-        const char *target = akma_json_text(order, "target");
-        if (target == NULL || !akma_way_parse(&self->order.way, akma_json_text(order, "way")) ||
-            akma_fqdn_parse(self->order.target, akma_text(target)) != AKMA_OK)
-            akma_log(AKMA_LOG_WARN, "the edge sent a malformed order");
-    }
-    akma_json_free(order);
-    return self->order_text.len < AKMA_MEC_MESSAGE_MAX;
+    return akma_order_hear(&self->order, &self->order_text, part);
 }
 
 static void stop_hearing(follower *self)

@@ -5,8 +5,14 @@
 
 #include "core/mec/schedule.h"
 #include "keys/pe.h"
+#include "tls-profiles/mec/phase.h"
 #include "tls-profiles/mec/wire.h"
 #include "ue-client/mec/account.h"
+
+/* An edge knows only a window of handles. After this many failures the last one is shown again. */
+#define MAX_MISSES (AKMA_HANDLE_WINDOW / 2)
+/* For a source that does not say: what the default settings give. */
+#define USUAL_THAW_SECONDS 10
 
 /* One handshake in the making. */
 typedef struct {
@@ -17,6 +23,7 @@ typedef struct {
     akma_place *from; /* set if a Seq of this place is still to be spent */
     akma_pass pass;   /* what the PSK identity shows */
     akma_grant grant;
+    int patience_ms;
 } attempt;
 
 static attempt attempt_at(akma_journal *journal, const char *edge, akma_way way, akma_place *from)
@@ -69,18 +76,34 @@ static akma_status offer_key(void *arg, uint16_t suite, const char *hint, akma_b
     return plain(identity->status, err);
 }
 
+/* A handshake that fails here has sent no Finished, so its handle is still good. */
+static void count_outcome(akma_journal *journal, akma_place *place, bool has_failed)
+{
+    journal->changed |= has_failed || place->misses > 0;
+    if (!has_failed)
+        place->misses = 0;
+    else if (place->misses < MAX_MISSES)
+        place->misses++;
+    else
+        place->seq--;
+}
+
 /* A requester of this kind never reconnects, so the offer need not outlive the handshake. */
 static akma_status shake_hands(akma_hop *hop, attempt *self, akma_error *err)
 {
     const akma_mobile *mobile = self->journal->mobile;
     akma_psk_offer offer = {self, offer_key};
     akma_requester_settings settings;
+    akma_place *from = self->from;
     akma_hop_close(hop);
     akma_status st = akma_mobile_aim(mobile, &settings, self->edge, err);
     settings.kind = AKMA_REQUESTER_OFFER;
     settings.offer = &offer;
+    settings.connect_ms = self->patience_ms;
     if (st == AKMA_OK)
         st = akma_requester_open(&hop->requester, mobile->device, &settings, err);
+    if (from != NULL && self->from == NULL)
+        count_outcome(self->journal, from, st != AKMA_OK);
     if (st == AKMA_E_WRONG_KEY)
         akma_error_set(err, st, "%s refused the session's key%s; its log tells why", self->edge,
                        self->way == AKMA_WAY_PULL ? ", or could not pull it" : "");
@@ -99,11 +122,21 @@ akma_status akma_hop_resume(akma_hop *hop, akma_journal *journal, akma_place *pl
     return st;
 }
 
+/* Once the source has thawed the session, there is no use in waiting for the target. */
+static int patience_of(const akma_journal *journal)
+{
+    uint64_t said = journal->here.thaw_seconds;
+    uint64_t seconds = said != 0 ? said : USUAL_THAW_SECONDS;
+    int timeout_ms = journal->mobile->timeout_ms;
+    return seconds < (uint64_t)timeout_ms / 1000 ? 1000 * ((int)seconds + 1) : timeout_ms;
+}
+
 /* The handshake with a new edge, unless st is a failure already. Wipes the attempt. */
 static akma_status arrive(akma_hop *hop, attempt *self, akma_status st, akma_error *err)
 {
     akma_journal *journal = self->journal;
     akma_place *source = self->from;
+    self->patience_ms = self->way != AKMA_WAY_ENTER ? patience_of(journal) : 0;
     if (st == AKMA_OK && source == NULL)
         st =
             plain(akma_mec_grant_handle(self->crypto, &self->pass.handle, &self->grant.nonce), err);
@@ -126,6 +159,7 @@ static akma_status arrive(akma_hop *hop, attempt *self, akma_status st, akma_err
             memcpy(journal->user, self->grant.user, sizeof journal->user);
         journal->next = next;
         hop->place = &journal->next;
+        hop->patience_ms = self->patience_ms;
         st = akma_journal_save(journal, err);
     }
     OPENSSL_cleanse(&next, sizeof next);

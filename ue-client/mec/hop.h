@@ -9,6 +9,7 @@
 typedef struct {
     akma_requester *requester;
     akma_place *place; /* in the journal: where the session is if this edge answers */
+    int patience_ms;   /* for that answer, if it is to end a handover; otherwise 0 */
 } akma_hop;
 
 void akma_hop_close(akma_hop *hop);

@@ -1,8 +1,12 @@
 #include "ue-client/mec/journal.h"
 
+#include <fcntl.h>
 #include <openssl/crypto.h>
+#include <poll.h>
+#include <sys/file.h>
 
 #include "keys/ue/state.h"
+#include "support/clock.h"
 #include "support/log.h"
 
 static bool read_place(akma_place *place, const json_t *object)
@@ -13,6 +17,8 @@ static bool read_place(akma_place *place, const json_t *object)
     const json_t *seq = json_object_get(object, "seq");
     place->seq = (uint64_t)json_integer_value(seq);
     place->expiry = json_integer_value(json_object_get(object, "expiry"));
+    place->misses = (uint64_t)json_integer_value(json_object_get(object, "misses"));
+    place->thaw_seconds = (uint64_t)json_integer_value(json_object_get(object, "thaw"));
     return edge != NULL && akma_fqdn_parse(place->edge, akma_text(edge)) == AKMA_OK &&
            json_is_integer(seq) && place->seq < INT64_MAX &&
            akma_json_hex(object, "session", place->session.bytes, sizeof place->session) &&
@@ -48,12 +54,13 @@ akma_status akma_journal_open(akma_journal *journal, const akma_mobile *mobile, 
 static bool put_place(json_t *file, const char *name, const akma_place *place)
 {
     return place->edge[0] == '\0' ||
-           json_object_set_new(file, name,
-                               json_pack("{ss so so sI sI}", "edge", place->edge, "session",
-                                         akma_json_of_hex(AKMA_ARRAY(place->session.bytes)), "sk",
-                                         akma_json_of_hex(akma_key_bytes(&place->sk)), "seq",
-                                         (json_int_t)place->seq, "expiry",
-                                         (json_int_t)place->expiry)) == 0;
+           json_object_set_new(
+               file, name,
+               json_pack("{ss so so sI sI sI sI}", "edge", place->edge, "session",
+                         akma_json_of_hex(AKMA_ARRAY(place->session.bytes)), "sk",
+                         akma_json_of_hex(akma_key_bytes(&place->sk)), "seq",
+                         (json_int_t)place->seq, "expiry", (json_int_t)place->expiry, "misses",
+                         (json_int_t)place->misses, "thaw", (json_int_t)place->thaw_seconds)) == 0;
 }
 
 akma_status akma_journal_save(akma_journal *journal, akma_error *err)
@@ -75,6 +82,26 @@ void akma_journal_settle(akma_journal *journal, const akma_place *place)
     else if (place == &journal->next)
         journal->here = journal->next;
     OPENSSL_cleanse(&journal->next, sizeof journal->next);
+}
+
+int akma_journal_mark(const akma_journal *journal)
+{
+    char path[PATH_MAX];
+    int mark = akma_path_beside(path, journal->path, "mec-requests.lock", NULL) == AKMA_OK
+                   ? open(path, O_RDWR | O_CREAT | O_CLOEXEC, AKMA_FILE_SECRET)
+                   : -1;
+    if (mark >= 0)
+        flock(mark, LOCK_SH);
+    return mark;
+}
+
+void akma_journal_await_quiet(const akma_journal *journal)
+{
+    int64_t deadline = akma_uptime_ms() + journal->mobile->timeout_ms / 10;
+    int mark = akma_journal_mark(journal);
+    while (mark >= 0 && flock(mark, LOCK_EX | LOCK_NB) != 0 && akma_uptime_ms() < deadline)
+        poll(NULL, 0, 1);
+    akma_state_unlock(mark);
 }
 
 void akma_journal_close(akma_journal *journal)

@@ -1,5 +1,5 @@
 /* Where the device's session is. The processes of one device take turns with this file, and each
- * Seq is on disk before its handle is shown, so that no handle is ever shown twice. */
+ * Seq is on disk before its handle is shown, so that no handle is shown twice by accident. */
 #ifndef AKMA_UE_CLIENT_MEC_JOURNAL_H
 #define AKMA_UE_CLIENT_MEC_JOURNAL_H
 
@@ -12,6 +12,8 @@ typedef struct {
     akma_key sk;
     uint64_t seq; /* the lowest that is unused */
     int64_t expiry;
+    uint64_t misses;       /* handshakes in a row that failed */
+    uint64_t thaw_seconds; /* how long the edge waits for a target; 0 if it has not said */
 } akma_place;
 
 typedef struct {
@@ -33,6 +35,14 @@ AKMA_MUST_CHECK akma_status akma_journal_save(akma_journal *journal, akma_error 
 
 /* The session has turned out to be at place, which is here or next; or with NULL, nowhere. */
 void akma_journal_settle(akma_journal *journal, const akma_place *place);
+
+/* Marks a request as under way, until akma_state_unlock. -1 if that fails: a handover then does not
+ * wait for it. */
+int akma_journal_mark(const akma_journal *journal);
+
+/* Waits for the marked requests of every process, for a tenth of the timeout at most. No other
+ * starts while the journal is open. */
+void akma_journal_await_quiet(const akma_journal *journal);
 
 /* Saves what was settled, wipes the journal and releases the lock. */
 void akma_journal_close(akma_journal *journal);

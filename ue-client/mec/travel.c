@@ -1,5 +1,6 @@
 #include "ue-client/mec/travel.h"
 
+#include "core/codec.h"
 #include "support/clock.h"
 #include "support/log.h"
 #include "tls-profiles/mec/wire.h"
@@ -8,22 +9,44 @@
 
 const akma_call akma_travel_greeting = {.target = AKMA_MEC_PATH("session")};
 
+akma_status akma_travel_outcome(akma_requester *requester, akma_response *response,
+                                const char *edge, akma_error *err)
+{
+    akma_bytes part;
+    while (response->body.len < AKMA_MEC_MESSAGE_MAX &&
+           akma_requester_read(requester, &part, NULL) == AKMA_OK && part.len > 0)
+        akma_put_bytes(&response->body, part);
+    return akma_mec_outcome(response, edge, err);
+}
+
+static void note_thaw(akma_journal *journal, const akma_response *response)
+{
+    const char *said = akma_header_find(response->headers, AKMA_MEC_THAW_HEADER);
+    uint64_t seconds = 0;
+    if (said != NULL && akma_decimal_decode(&seconds, akma_text(said), INT32_MAX)) {
+        journal->changed |= seconds != journal->here.thaw_seconds;
+        journal->here.thaw_seconds = seconds;
+    }
+}
+
 akma_status akma_travel_ask(akma_hop *hop, akma_journal *journal, const akma_call *call,
                             akma_response *response, akma_error *err)
 {
-    akma_status st = akma_requester_send(hop->requester, call, response, err);
-    if (st != AKMA_OK)
-        return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s: %s", hop->place->edge, err->text);
-    if (!akma_mec_is_refusal(response)) {
-        akma_journal_settle(journal, hop->place);
-        hop->place = &journal->here;
-        return AKMA_OK;
+    akma_call timed = *call;
+    /* A request that the freeze overtakes would be refused, and could not be sent again. */
+    if (hop->patience_ms != 0) {
+        akma_journal_await_quiet(journal);
+        timed.timeout_ms = hop->patience_ms;
     }
-    akma_bytes part;
-    while (response->body.len < AKMA_MEC_MESSAGE_MAX &&
-           akma_requester_read(hop->requester, &part, NULL) == AKMA_OK && part.len > 0)
-        akma_put_bytes(&response->body, part);
-    return akma_mec_outcome(response, hop->place->edge, err);
+    hop->patience_ms = 0;
+    if (akma_requester_send(hop->requester, &timed, response, err) != AKMA_OK)
+        return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s: %s", hop->place->edge, err->text);
+    if (akma_mec_is_refusal(response))
+        return akma_travel_outcome(hop->requester, response, hop->place->edge, err);
+    akma_journal_settle(journal, hop->place);
+    hop->place = &journal->here;
+    note_thaw(journal, response);
+    return AKMA_OK;
 }
 
 static bool is_usable(const akma_place *place)
@@ -57,19 +80,21 @@ static akma_status pull(akma_hop *hop, akma_journal *journal, const char *target
     return st;
 }
 
-static bool fall_back(akma_hop *hop, akma_journal *journal, const akma_call *call,
-                      akma_response *response)
+/* The main server fetches the session from an edge that the device cannot reach, and has it already
+ * if that edge has stopped. */
+static akma_status fall_back(akma_hop *hop, akma_journal *journal, const akma_call *call,
+                             akma_response *response, akma_error *err)
 {
     const akma_mobile *mobile = journal->mobile;
-    akma_error why = {0};
-    if (pull(hop, journal, mobile->main, &why) != AKMA_OK ||
-        akma_travel_ask(hop, journal, call, response, &why) != AKMA_OK) {
-        akma_narrate(mobile->device, "no fall-back to the main server: %s", why.text);
-        return false;
+    if (pull(hop, journal, mobile->main, err) != AKMA_OK ||
+        akma_travel_ask(hop, journal, call, response, err) != AKMA_OK) {
+        akma_narrate(mobile->device, "no fall-back to the main server: %s", err->text);
+        return err->status;
     }
-    akma_log(AKMA_LOG_WARN, "the edge is out of reach, so the session fell back to %s",
+    akma_log(AKMA_LOG_WARN,
+             "the edge has stopped or is out of reach, so the session fell back to %s",
              mobile->main);
-    return true;
+    return AKMA_OK;
 }
 
 akma_status akma_travel_resume(akma_hop *hop, akma_journal *journal, const akma_call *call,
@@ -78,12 +103,13 @@ akma_status akma_travel_resume(akma_hop *hop, akma_journal *journal, const akma_
     /* The source first: to resume there calls off a handover that it has not yet confirmed. */
     akma_place *places[] = {&journal->here, &journal->next};
     akma_error reasons = {0};
+    akma_error why;
     bool refused = true;
     bool silent = false;
     if (check_session(journal, &reasons) != AKMA_OK)
         return AKMA_FAIL(err, reasons.status, "%s", reasons.text);
     for (size_t i = 0; i < AKMA_COUNT(places); i++) {
-        akma_error why = {0};
+        why = (akma_error){0};
         if (!is_usable(places[i]))
             continue;
         akma_response_free(response);
@@ -94,10 +120,13 @@ akma_status akma_travel_resume(akma_hop *hop, akma_journal *journal, const akma_
         silent = silent || (!is_refusal(why.status) && response->status == 0);
         akma_error_set(&reasons, why.status, "%s%.200s; ", reasons.text, why.text);
     }
-    if (refused)
-        return AKMA_FAIL(err, AKMA_E_NOT_FOUND, "the session is lost: %s" START_ANEW, reasons.text);
-    if (silent && fall_back(hop, journal, call, response))
+    why = (akma_error){0};
+    if ((silent || refused) && fall_back(hop, journal, call, response, &why) == AKMA_OK)
         return AKMA_OK;
+    if (refused && is_refusal(why.status))
+        return AKMA_FAIL(err, AKMA_E_NOT_FOUND, "the session is lost: %s" START_ANEW, reasons.text);
+    if (refused)
+        akma_error_set(&reasons, why.status, "%s%.200s; ", reasons.text, why.text);
     return AKMA_FAIL(err, AKMA_E_UNAVAILABLE,
                      "the session is out of reach: %stry again, or " START_ANEW, reasons.text);
 }

@@ -10,9 +10,13 @@ AKMA_MUST_CHECK akma_status akma_travel_ask(akma_hop *hop, akma_journal *journal
                                             const akma_call *call, akma_response *response,
                                             akma_error *err);
 
-/* The same on a new hop to wherever the session is, so call must be safe to repeat. If its edge is
- * out of reach, has the main server pull the session. AKMA_E_NOT_FOUND or AKMA_E_EXPIRED if there
- * is no session any more. */
+/* Reads the body of an edge's own reply into response. Returns as akma_mec_outcome does. */
+akma_status akma_travel_outcome(akma_requester *requester, akma_response *response,
+                                const char *edge, akma_error *err);
+
+/* As akma_travel_ask, on a new hop to wherever the session is, so call must be safe to repeat. If
+ * its edge is out of reach or lacks it, has the main server pull the session. AKMA_E_NOT_FOUND or
+ * AKMA_E_EXPIRED if there is no session any more. */
 AKMA_MUST_CHECK akma_status akma_travel_resume(akma_hop *hop, akma_journal *journal,
                                                const akma_call *call, akma_response *response,
                                                akma_error *err);
