@@ -45,7 +45,6 @@ typedef struct {
     akma_status (*start)(void *self, akma_loop *loop, akma_error *err);
     void (*stop)(void *self, akma_loop *loop);
     akma_status (*reload)(void *self, akma_error *err);
-    void (*drain)(void *self);
 
     /* Further keys for the service's port, or NULL. They admit nobody but through `admit`. */
     const akma_psk_source *(*source)(void *self);

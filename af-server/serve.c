@@ -118,15 +118,6 @@ static akma_status reload(void *arg, akma_error *err)
     return st;
 }
 
-static void drain(void *arg)
-{
-    const service *self = arg;
-
-    for (size_t i = 0; i < self->module_count; i++)
-        if (self->modules[i].module->drain != NULL)
-            self->modules[i].module->drain(self->modules[i].self);
-}
-
 /* The AAnF is left out: without it, the service still serves those whose keys it holds. */
 static akma_status health(void *arg, akma_error *err)
 {
@@ -243,7 +234,7 @@ static void watch_cache(const akma_site *site)
 
 static akma_status assemble(service *self, akma_error *err)
 {
-    const akma_server_hooks hooks = {.start = start_loop, stop_loop, reload, health, self, drain};
+    const akma_server_hooks hooks = {.start = start_loop, stop_loop, reload, health, self};
     akma_site *site = &self->site;
     akma_status st = read_settings(site, err);
 

@@ -5,7 +5,7 @@ set -eu
 cd "$(dirname "$0")/.."
 export AKMA_BUILD_DIR="${AKMA_BUILD_DIR:-build-tsan}"
 threaded='unit\.(provider|cache|endpoint|profile1|store)|transport\.runtime|tls\.aanf_client'
-threaded="$threaded|tls.waiting|af.keys|hn.durability|mec.handover|twopos.e2e|network.ausf|network.nrf"
+threaded="$threaded|tls.waiting|af.keys|hn.durability|mec.handover|mec.forward|mec.stopping|store.upkeep|twopos.e2e|network.ausf|network.nrf"
 threaded="$threaded|agent.agent|agent.renewal|cards.reader|device.forward"
 
 scripts/install-deps.sh test

@@ -143,8 +143,8 @@ static void checked(void *arg)
     } else if (a->purpose == AKMA_E2E_REGISTER) {
         akma_reply_json(a->request, 201, json_pack("{ss}", "identity", id));
     } else {
-        /* Still the one that was challenged: HTTP/1.1 takes one request at a time.
-         */
+        /* Over HTTP/2 a new challenge may have come meanwhile. This signature is still bound to the
+         * connection. */
         akma_credential *login = &a->connection->visitor.credential;
 
         *login = (akma_credential){a->session_key, "", AKMA_MODE_E2E, akma_now() + LOGIN_SECONDS};

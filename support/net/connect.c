@@ -135,10 +135,15 @@ static void try_next(akma_dial *dial)
 
         drop_socket(dial);
         dial->fd = akma_socket_new(to->ss_family);
-        if (dial->fd >= 0 &&
-            (connect(dial->fd, (const struct sockaddr *)to, sizeof *to) == 0 ||
-             errno == EINPROGRESS) &&
-            watch(dial, EV_WRITE, on_connect, last ? NULL : &patience))
+        bool begun =
+            dial->fd >= 0 && (connect(dial->fd, (const struct sockaddr *)to, sizeof *to) == 0 ||
+                              errno == EINPROGRESS);
+        /* On loopback it has connected already. */
+        if (begun && getpeername(dial->fd, &(struct sockaddr){0}, &(socklen_t){0}) == 0) {
+            finish(dial, true);
+            return;
+        }
+        if (begun && watch(dial, EV_WRITE, on_connect, last ? NULL : &patience))
             return;
         note_failure(dial, errno);
     }
