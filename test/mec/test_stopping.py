@@ -28,6 +28,14 @@ def test_the_main_server_keeps_the_session_of_a_device_that_is_away(hosted, come
     assert lab.session("move", EDGE2)["session"] == hosted.session and count(lab) == 3
 
 
+@pytest.mark.parametrize("command", [("connect", MAIN), ("move", EDGE2)], ids=lambda command: command[0])
+def test_a_command_finds_the_session_that_was_left_to_the_main_server(hosted, command):
+    lab = hosted.lab
+    assert count(lab) == 1 and lab.servers[EDGE1].stop() == 0
+    found = lab.session(*command)
+    assert (found["edge"], found["session"]) == (command[1], hosted.session) and count(lab) == 2
+
+
 def test_a_device_is_sent_to_the_next_peer_if_one_is_down(hosted):
     lab = hosted.lab
     lab.servers[MAIN].kill()

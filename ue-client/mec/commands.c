@@ -133,15 +133,14 @@ static akma_status read_edge(char edge[AKMA_FQDN_SIZE], const char *name, akma_e
     return AKMA_OK;
 }
 
-static bool holds_session_at(const command *self, const char *edge)
+static bool holds_session(const command *self)
 {
-    const akma_journal *journal = &self->journal;
     akma_membership member;
     akma_error why = {0};
     bool same = akma_membership_load(&self->mobile, &member, &why) == AKMA_OK &&
-                strcmp(member.user, journal->user) == 0;
+                strcmp(member.user, self->journal.user) == 0;
     OPENSSL_cleanse(&member, sizeof member);
-    return same && (strcmp(journal->here.edge, edge) == 0 || strcmp(journal->next.edge, edge) == 0);
+    return same;
 }
 
 static akma_status connect_to(command *self, const char *name, akma_error *err)
@@ -150,10 +149,17 @@ static akma_status connect_to(command *self, const char *name, akma_error *err)
     akma_error why = {0};
     if (read_edge(edge, name, err) != AKMA_OK)
         return err->status;
-    if (akma_arg(self->args, "new") == NULL && holds_session_at(self, edge)) {
+    const akma_journal *journal = &self->journal;
+    bool may_resume = akma_arg(self->args, "new") == NULL && holds_session(self);
+    if (may_resume &&
+        (strcmp(journal->here.edge, edge) == 0 || strcmp(journal->next.edge, edge) == 0)) {
         akma_status st = resume(self, true, &why);
         if (st != AKMA_E_NOT_FOUND && st != AKMA_E_EXPIRED)
             return st == AKMA_OK ? st : AKMA_FAIL(err, st, "%s", why.text);
+    } else if (may_resume && strcmp(edge, self->mobile.main) == 0 &&
+               resume(self, false, &why) == AKMA_OK && strcmp(journal->here.edge, edge) == 0) {
+        /* An edge that stopped has left the session there. */
+        return greet(self, err) == AKMA_OK ? finish_greeting(self, true, err) : err->status;
     }
     if (akma_hop_enter(&self->hop, &self->journal, edge, err) != AKMA_OK ||
         greet(self, err) != AKMA_OK)
@@ -172,13 +178,14 @@ static akma_status sign_in(command *self, akma_error *err)
     return st == AKMA_OK ? connect_to(self, self->mobile.main, err) : st;
 }
 
-static akma_status move(command *self, akma_error *err)
+static akma_status try_move(command *self, bool *fell_back, akma_error *err)
 {
     char target[AKMA_FQDN_SIZE];
     size_t way = akma_arg_choice(self->args, "way", 1, AKMA_NAMES(AKMA_WAY_NAMES), err);
     if (err->status != AKMA_OK || read_edge(target, self->operand, err) != AKMA_OK)
         return err->status;
     akma_error why = {0};
+    bool was_at_main = strcmp(self->journal.here.edge, self->mobile.main) == 0;
     if (akma_travel_move(&self->hop, &self->journal, target, (akma_way)(AKMA_WAY_MAIN + way),
                          &why) == AKMA_OK &&
         greet(self, &why) == AKMA_OK)
@@ -192,8 +199,20 @@ static akma_status move(command *self, akma_error *err)
     /* Perhaps only an answer was lost. */
     if (strcmp(self->journal.here.edge, target) == 0)
         return greet(self, err) == AKMA_OK ? finish_greeting(self, true, err) : err->status;
+    *fell_back = !was_at_main && strcmp(self->journal.here.edge, self->mobile.main) == 0;
     return AKMA_FAIL(err, why.status, "the handover failed: %.400s; the session is at %s", why.text,
                      self->journal.here.edge);
+}
+
+/* The source may have stopped, and left the session to the main server. */
+static akma_status move(command *self, akma_error *err)
+{
+    bool fell_back = false;
+    akma_status st = try_move(self, &fell_back, err);
+    if (!fell_back)
+        return st;
+    *err = (akma_error){0};
+    return try_move(self, &fell_back, err);
 }
 
 static akma_status check_path(const char *path, akma_error *err)
