@@ -4,6 +4,7 @@ import http.client
 import itertools
 import random
 import re
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -95,6 +96,21 @@ def test_a_request_that_the_edge_turns_away_is_held_until_it_is_taken(hosted):
         local.wait_for(f"holding a request: {EDGE1}: the application answered 503")
         hosted.trap = lambda *_: None
         assert reply.result() == (200, "1\n")
+
+
+def test_requests_for_a_stalled_edge_wait_together(hosted):
+    lab, port, clients = hosted.lab, free_port(), 24
+    with lab.start("akma-ue", "mec", "-c", lab.ue_dir() / "ue.yaml", "forward", "-v", "--timeout", 1, "--listen",
+                   f"127.0.0.1:{port}", port=port, ready="listening") as local, ThreadPoolExecutor(clients) as pool:
+        local.wait_for("waiting for orders")
+        lab.servers[EDGE1].signal(signal.SIGSTOP)
+        try:
+            replies = list(pool.map(lambda _: call(local), range(clients)))
+        finally:
+            lab.servers[EDGE1].signal(signal.SIGCONT)
+        assert all(status == 502 and "out of reach" in text for status, text in replies)
+        assert local.log.count("no fall-back") < clients / 2
+        wait_until(lambda: call(local)[0] == 200)
 
 
 def test_a_request_whose_reply_is_lost_is_not_sent_again(hosted, monkeypatch):

@@ -126,6 +126,14 @@ static akma_line *choose(akma_tether *tether, const akma_journal *journal, bool 
     return line != NULL ? line : OPENSSL_zalloc(sizeof *line);
 }
 
+static void note_outage(akma_tether *tether, const akma_error *err)
+{
+    pthread_mutex_lock(&tether->lock);
+    tether->outage = *err;
+    tether->outages++;
+    pthread_mutex_unlock(&tether->lock);
+}
+
 static akma_status take(akma_tether *tether, akma_line **line, akma_journal *journal, bool in_doubt,
                         akma_error *err)
 {
@@ -135,6 +143,8 @@ static akma_status take(akma_tether *tether, akma_line **line, akma_journal *jou
     akma_status st = AKMA_OK;
     if (in_doubt && (st = greet(tether, chosen, journal, err)) != AKMA_OK) {
         close_line(chosen);
+        if (st == AKMA_E_UNAVAILABLE)
+            note_outage(tether, err);
         return st;
     }
     chosen->mark = akma_journal_mark(journal);
@@ -145,8 +155,14 @@ static akma_status take(akma_tether *tether, akma_line **line, akma_journal *jou
 akma_status akma_tether_take(akma_tether *tether, akma_line **line, bool in_doubt, akma_error *err)
 {
     akma_journal journal;
+    uint64_t outages = tether->outages;
     akma_status st = akma_journal_open(&journal, tether->mobile, err);
     *line = NULL;
+    /* Those who queued behind a search share its failure, or their waits would add up. */
+    pthread_mutex_lock(&tether->lock);
+    if (st == AKMA_OK && tether->outages != outages)
+        st = AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "%s", tether->outage.text);
+    pthread_mutex_unlock(&tether->lock);
     if (st == AKMA_OK)
         st = take(tether, line, &journal, in_doubt, err);
     akma_journal_close(&journal);

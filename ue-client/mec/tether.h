@@ -34,6 +34,8 @@ typedef struct {
     int64_t epoch;
     LIST_HEAD(, akma_line) idle, watched;
     size_t idle_count;
+    _Atomic uint64_t outages; /* searches that found the session out of reach */
+    akma_error outage;        /* the latest */
 } akma_tether;
 
 #define AKMA_TETHER(mobile)                                                           \
