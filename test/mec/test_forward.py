@@ -6,6 +6,7 @@ import random
 import re
 import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -174,6 +175,39 @@ def test_a_stream_goes_on_from_its_last_whole_event_after_a_move_and_a_thaw(host
         assert client.process.wait(60) == 0
     assert client.log == "".join(f"id: k{n}\r\ndata: {n}\r\n\r\n" for n in (1, 2, 3))
     assert asked == [(EDGE1, "k0", None), (EDGE2, "k1", None), (EDGE2, "k2", None)]
+
+
+def test_a_heartbeat_passes_at_once_and_finds_that_its_client_has_gone(hosted, monkeypatch):
+    cut = threading.Event()
+
+    def answer(request):
+        try:
+            while not cut.wait(0.01):
+                yield b":beat\n"
+        finally:
+            cut.set()
+
+    serve_events(monkeypatch, answer)
+    with hosted.lab.forward() as local:
+        start_curl(hosted.lab, local, "/", ready=":beat\n").kill()
+        assert cut.wait(60)
+
+
+def test_a_stream_that_keeps_breaking_is_asked_for_after_a_pause(hosted, monkeypatch):
+    asked, clients = [], []
+
+    def do_GET(self):
+        asked.append(time.monotonic())
+        self.close_connection = True
+        self.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Type: text/event-stream\r\nTransfer-Encoding: chunked\r\n\r\n"
+                         b"5\r\n:%d\n\n\n\r\n" % len(asked))
+        wait_until(lambda: clients and f":{len(asked)}" in clients[0].log)
+
+    monkeypatch.setattr(dice.Handler, "do_GET", do_GET)
+    with hosted.lab.forward() as local, start_curl(hosted.lab, local, "/", ready=":1") as client:
+        clients.append(client)
+        client.wait_for(":2")
+    assert asked[1] - asked[0] > 0.5
 
 
 @pytest.mark.parametrize("event, command, reason", [

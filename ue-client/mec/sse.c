@@ -16,7 +16,9 @@ akma_status akma_sse_next(akma_sse *sse, akma_reader *in, size_t max_len)
         bool completes_crlf = sse->after_cr && c == '\n';
         if (sse->is_whole && !completes_crlf)
             break;
-        sse->is_whole |= ends_line(c) && !completes_crlf && !sse->in_line;
+        if (!sse->in_line && !completes_crlf)
+            sse->in_event = !ends_line(c) && (sse->in_event || c != ':');
+        sse->is_whole |= ends_line(c) && !completes_crlf && !sse->in_event;
         sse->in_line = !ends_line(c);
         sse->after_cr = c == '\r';
     }

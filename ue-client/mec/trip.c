@@ -169,6 +169,8 @@ static akma_status follow_events(trip *self, akma_error *err)
             return AKMA_FAIL(err, AKMA_E_UNAVAILABLE, "it broke off before any event");
         if (self->has_data && self->last_id.len == 0)
             return AKMA_FAIL(err, AKMA_E_SYNC, "its events have no id to go on from");
+        if (is_same)
+            akma_tether_pause(self->tether, stay, FIRST_PAUSE_MS << DOUBLINGS);
         if (ask(self, err) != AKMA_OK || self->response.status == 204)
             return err->status;
         if (!is_event_stream(self))
