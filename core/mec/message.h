@@ -11,9 +11,9 @@
 #define AKMA_MEC_PROFILE_SIZE 513
 #define AKMA_MEC_DEVICE_SIZE 129
 #define AKMA_MEC_STATE_MAX (1024 * 1024)
-/* Bounds every message but the one that carries state. */
 /* A user names a device by this many octets of the SHA-256 of its H-ID. */
 #define AKMA_MEC_DEVICE_ID_LEN 8
+/* Bounds every message but those that carry state. */
 #define AKMA_MEC_MESSAGE_MAX 4096
 
 /* The names of the ways from AKMA_WAY_MAIN on. */

@@ -99,7 +99,7 @@ def test_a_stream_resumes_at_the_thaw_when_the_target_stalls(apps):
     lab.serve(EDGE1, settings={"mec.timeout_ms": 300})
     apps.serve(EDGE2, **{"mec.timeout_ms": 60000})
     apps.trap = lambda name, step, state: over.wait(120) and (503, b"") if step == "load" else None
-    lab.enter()
+    wait_until(lambda: lab.mec("connect", EDGE1, "--new", status=None).returncode == 0)
     try:
         result = lab.mec("follow", "--every", 3, "--move", f"pull:{EDGE2}", "--timeout", 600, timeout=40)
     finally:
