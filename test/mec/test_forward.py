@@ -4,7 +4,9 @@ import http.client
 import itertools
 import random
 import re
+import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -97,6 +99,21 @@ def test_a_request_that_the_edge_turns_away_is_held_until_it_is_taken(hosted):
         assert reply.result() == (200, "1\n")
 
 
+def test_requests_for_a_stalled_edge_wait_together(hosted):
+    lab, port, clients = hosted.lab, free_port(), 24
+    with lab.start("akma-ue", "mec", "-c", lab.ue_dir() / "ue.yaml", "forward", "-v", "--timeout", 1, "--listen",
+                   f"127.0.0.1:{port}", port=port, ready="listening") as local, ThreadPoolExecutor(clients) as pool:
+        local.wait_for("waiting for orders")
+        lab.servers[EDGE1].signal(signal.SIGSTOP)
+        try:
+            replies = list(pool.map(lambda _: call(local), range(clients)))
+        finally:
+            lab.servers[EDGE1].signal(signal.SIGCONT)
+        assert all(status == 502 and "out of reach" in text for status, text in replies)
+        assert local.log.count("no fall-back") < clients / 2
+        wait_until(lambda: call(local)[0] == 200)
+
+
 def test_a_request_whose_reply_is_lost_is_not_sent_again(hosted, monkeypatch):
     lab, seen = hosted.lab, []
 
@@ -158,6 +175,39 @@ def test_a_stream_goes_on_from_its_last_whole_event_after_a_move_and_a_thaw(host
         assert client.process.wait(60) == 0
     assert client.log == "".join(f"id: k{n}\r\ndata: {n}\r\n\r\n" for n in (1, 2, 3))
     assert asked == [(EDGE1, "k0", None), (EDGE2, "k1", None), (EDGE2, "k2", None)]
+
+
+def test_a_heartbeat_passes_at_once_and_finds_that_its_client_has_gone(hosted, monkeypatch):
+    cut = threading.Event()
+
+    def answer(request):
+        try:
+            while not cut.wait(0.01):
+                yield b":beat\n"
+        finally:
+            cut.set()
+
+    serve_events(monkeypatch, answer)
+    with hosted.lab.forward() as local:
+        start_curl(hosted.lab, local, "/", ready=":beat\n").kill()
+        assert cut.wait(60)
+
+
+def test_a_stream_that_keeps_breaking_is_asked_for_after_a_pause(hosted, monkeypatch):
+    asked, clients = [], []
+
+    def do_GET(self):
+        asked.append(time.monotonic())
+        self.close_connection = True
+        self.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Type: text/event-stream\r\nTransfer-Encoding: chunked\r\n\r\n"
+                         b"5\r\n:%d\n\n\n\r\n" % len(asked))
+        wait_until(lambda: clients and f":{len(asked)}" in clients[0].log)
+
+    monkeypatch.setattr(dice.Handler, "do_GET", do_GET)
+    with hosted.lab.forward() as local, start_curl(hosted.lab, local, "/", ready=":1") as client:
+        clients.append(client)
+        client.wait_for(":2")
+    assert asked[1] - asked[0] > 0.5
 
 
 @pytest.mark.parametrize("event, command, reason", [
