@@ -53,7 +53,8 @@ def build_consumer(folder, finding, *options):
         add_executable(consumer main.c)
         target_link_libraries(consumer PRIVATE akma::tls)
         """))
-    run("cmake", "-G", "Ninja", "-S", folder, "-B", folder / "build", *options)
+    # The linker's own list of dependencies is wrong for a path with a space.
+    run("cmake", "-G", "Ninja", "-S", folder, "-B", folder / "build", "-DCMAKE_LINK_DEPENDS_USE_LINKER=OFF", *options)
     run("cmake", "--build", folder / "build", "--parallel", os.cpu_count(), timeout=550)
     return folder / "build" / "consumer"
 

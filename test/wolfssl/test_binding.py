@@ -151,7 +151,7 @@ def test_clients_refuse_a_server_that_skips_the_key_exchange(home, key):
     assert "GnuTLS" in home.get(gnutls_serv("ECDHE-PSK"), "--tls", "wolfssl").stdout
     server = gnutls_serv("PSK")
     assert "did not prove the AKMA key" in example_client(home, server.port, status=1).stderr
-    assert "did not accept" in home.get(server, "--tls", "wolfssl", status=1).stderr
+    assert "the handshake broke off" in home.get(server, "--tls", "wolfssl", status=1).stderr
 
 
 @needs_wolfssl
