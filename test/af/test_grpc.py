@@ -138,7 +138,7 @@ def test_all_four_kinds_of_call_pass_and_the_upstream_sees_the_subscriber_alone(
 def test_a_status_with_no_message_arrives(home, af, path, code, details):
     with Client(home, af) as client, pytest.raises(grpc.RpcError) as failure:
         client.unary(path)
-    assert failure.value.code().name == code and details in failure.value.details()
+    assert failure.value.code().name == code and details in failure.value.details(), af.log + failure.value.details()
 
 
 def test_a_call_with_no_answer_is_unauthenticated(home, af):
