@@ -18,7 +18,8 @@
 #define MAX_FLIGHTS 4096
 
 typedef struct waiter {
-    LIST_ENTRY(waiter) in_flight;
+    TAILQ_ENTRY(waiter) in_flight;
+    struct flight *flight;
     akma_lookup *lookup;
     struct event *answered_event; /* on the lookup's loop; NULL if it has none */
     atomic_bool answered;
@@ -28,7 +29,7 @@ typedef struct waiter {
 
 typedef struct flight {
     LIST_ENTRY(flight) in_fetcher;
-    LIST_HEAD(, waiter) waiters;
+    TAILQ_HEAD(, waiter) waiters; /* woken in order, which Digest's counts rely on */
     akma_fetcher *fetcher;
     akma_question question;
     akma_remote remote;
@@ -121,9 +122,9 @@ static void land(flight *fetch, akma_credential *credential, const akma_error *e
     else if (akma_status_blames_client(err->status))
         akma_cache_keep_refusal(fetcher->cache, &fetch->question, err);
     settle(fetcher, fetch, err->status);
-    for (waiter *w = LIST_FIRST(&fetch->waiters), *next; w != NULL; w = next) {
+    for (waiter *w = TAILQ_FIRST(&fetch->waiters), *next; w != NULL; w = next) {
         /* Once woken, a waiter may be freed by its own loop, which does not take the lock. */
-        next = LIST_NEXT(w, in_flight);
+        next = TAILQ_NEXT(w, in_flight);
         w->credential = *credential;
         w->err = *err;
         w->answered = true;
@@ -203,6 +204,7 @@ static flight *new_flight(akma_fetcher *fetcher, akma_lookup *lookup, const akma
                       .remote = remote,
                       .traits = call.traits,
                       .owner = getpid()};
+    TAILQ_INIT(&fetch->waiters);
     LIST_INSERT_HEAD(&fetcher->flights, fetch, in_fetcher);
     akma_misses_begin(fetcher->misses, remote);
     fetcher->stats.fetches++;
@@ -269,7 +271,8 @@ static bool add_waiter(flight *fetch, akma_lookup *lookup)
     w->lookup = lookup;
     lookup->state = w;
     lookup->pending = true;
-    LIST_INSERT_HEAD(&fetch->waiters, w, in_flight);
+    w->flight = fetch;
+    TAILQ_INSERT_TAIL(&fetch->waiters, w, in_flight);
     return true;
 }
 
@@ -281,7 +284,7 @@ void akma_fetcher_cancel(akma_fetcher *fetcher, akma_lookup *lookup)
         return;
     pthread_mutex_lock(&fetcher->lock);
     if (!w->answered) {
-        LIST_REMOVE(w, in_flight);
+        TAILQ_REMOVE(&w->flight->waiters, w, in_flight);
         akma_error_set(&w->err, AKMA_E_TIMEOUT, "the wait for the AAnF was given up");
     }
     pthread_mutex_unlock(&fetcher->lock);

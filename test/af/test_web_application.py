@@ -1,9 +1,13 @@
 """What an ordinary web application needs of the proxy, between curl and nginx."""
 
+import contextlib
 import json
+import os
 import random
 import re
+import signal
 import socket
+import ssl
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,7 +16,7 @@ import h2.connection
 import h2.events
 import pytest
 from harness import SUPI, TLS_LIBRARIES, edit_yaml, free_port, run
-from harness.clients import PskConnection
+from harness.clients import DigestConnection, PskConnection
 from harness.stock import dropin, start_nginx
 
 SITE = """
@@ -83,6 +87,33 @@ class Scripted:
                 if not head or (reply := self.answer(head.decode(), nth)) is None:
                     return
                 peer.sendall(reply)
+
+
+@contextlib.contextmanager
+def many_gets(home, af, path, count=100):
+    """Profile 1 on one HTTP/2 connection, which reads no body. Gives the client, with the requests
+    and a PING yet to send, and a function that waits until so many events of a kind have come."""
+    def events():
+        while True:
+            peer.sendall(client.data_to_send())
+            assert (data := peer.recv(1 << 16))
+            yield from client.receive_data(data)
+
+    def take(kind, number):
+        while len(found := [event for event in seen if isinstance(event, kind)]) < number:
+            seen.append(next(coming))
+        return found
+
+    context, client, seen, coming = ssl.create_default_context(cafile=home.ca), h2.connection.H2Connection(), [], events()
+    context.set_alpn_protocols(["h2"])
+    with DigestConnection(home, af) as digest, context.wrap_socket(
+            socket.create_connection(("127.0.0.1", af.port), 30), server_hostname="localhost") as peer:
+        client.initiate_connection()
+        for stream in range(1, 2 * count, 2):
+            client.send_headers(stream, [(":method", "GET"), (":scheme", "https"), (":authority", "localhost"),
+                                         (":path", path), *digest.answer(path).items()], end_stream=True)
+        client.ping(bytes(8))
+        yield client, take
 
 
 def reply_with(text):
@@ -249,3 +280,14 @@ def test_a_device_with_only_aes_ccm_gets_in(home, nginx, library):
     got = run("curl", "-qsS", "--tlsv1.3", "--tls13-ciphers", suite, "--cacert", home.ca, "--digest", "-u",
               f"{key['digest_username']}:{key['digest_password']}", f"https://localhost:{af.port}/whoami").stdout
     assert json.loads(got) == {"identity": SUPI, "profile": 1, "mode": "akma"}
+
+
+def test_digest_answers_that_wait_for_one_key_are_all_taken(home, nginx):
+    af = home.start_af(settings={"aanf.timeout_ms": 10000})
+    with many_gets(home, af, "/whoami") as (_, take):
+        os.kill(home.hn.pid, signal.SIGSTOP)
+        try:
+            take(h2.events.PingAckReceived, 1)
+        finally:
+            os.kill(home.hn.pid, signal.SIGCONT)
+        assert {dict(reply.headers)[b":status"] for reply in take(h2.events.ResponseReceived, 100)} == {b"200"}
