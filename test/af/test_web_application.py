@@ -19,6 +19,7 @@ from harness import SUPI, TLS_LIBRARIES, edit_yaml, free_port, run
 from harness.clients import DigestConnection, PskConnection
 from harness.stock import dropin, start_nginx
 
+LARGE = 64 << 20
 SITE = """
 server {{
     listen 127.0.0.1:{h1}; listen 127.0.0.1:{h2} http2; listen 127.0.0.1:{tls} ssl http2; root {files};
@@ -44,6 +45,8 @@ def nginx(home):
     for folder in "docs", "app/docs":
         (home.tmp / "files" / folder).mkdir(parents=True)
         (home.tmp / "files" / folder / "index.html").write_text(folder)
+    with open(home.tmp / "files/large", "wb") as large:
+        large.truncate(LARGE)
     ports = {name: free_port() for name in ("h1", "h2", "tls")}
     start_nginx(home, ports["h1"], SITE.format(files=home.tmp / "files", af=home.af_dir(), **ports))
     return {"port": ports["h1"], "h1": {"upstream": f"http://127.0.0.1:{ports['h1']}"},
@@ -291,3 +294,15 @@ def test_digest_answers_that_wait_for_one_key_are_all_taken(home, nginx):
         finally:
             os.kill(home.hn.pid, signal.SIGCONT)
         assert {dict(reply.headers)[b":status"] for reply in take(h2.events.ResponseReceived, 100)} == {b"200"}
+
+
+def test_slow_downloads_with_profile_1_are_not_taken_for_a_strangers(home, nginx):
+    af = home.start_af(settings={**nginx["h2"], "threads": 1})
+    curl(home, af, "/seen", profile=1)
+    with many_gets(home, af, "/large") as (client, take):
+        take(h2.events.ResponseReceived, 100)
+        # This reply follows what the upstream has sent for the others.
+        curl(home, af, "/seen", profile=1)
+        client.ping(bytes(8))
+        take(h2.events.PingAckReceived, 2)
+    assert "too much memory" not in af.log

@@ -105,6 +105,9 @@ void akma_turn_head(akma_turn *turn, akma_bytes method, akma_bytes target, akma_
 
 size_t akma_turn_size(const akma_turn *turn)
 {
+    /* A program streams only for those whom it has let in, perhaps by a header. */
+    if (turn->events != NULL && turn->events->drained != NULL)
+        return 0;
     return sizeof *turn + turn->line.capacity + turn->headers_size + turn->in.capacity +
            turn->reply_fields.text.capacity + turn->out.buf.capacity;
 }
