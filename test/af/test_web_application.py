@@ -306,3 +306,11 @@ def test_slow_downloads_with_profile_1_are_not_taken_for_a_strangers(home, nginx
         client.ping(bytes(8))
         take(h2.events.PingAckReceived, 2)
     assert "too much memory" not in af.log
+
+
+def test_a_burst_past_the_upstreams_limit_on_streams_costs_no_request(home, nginx):
+    port = free_port()
+    start_nginx(home, port, f"server {{ listen 127.0.0.1:{port} http2; http2_max_concurrent_streams 8; root {home.tmp}/files; }}")
+    af = home.start_af(settings={"upstream": f"http://127.0.0.1:{port}", "upstream_http2": True})
+    with many_gets(home, af, "/large", 40) as (_, take):
+        assert {dict(reply.headers)[b":status"] for reply in take(h2.events.ResponseReceived, 40)} == {b"200"}

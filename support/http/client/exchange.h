@@ -92,6 +92,7 @@ struct akma_client {
     char host[AKMA_HOST_SIZE], authority[AKMA_ADDRESS_SIZE];
     akma_securer securer;
     const akma_transport *transport;
+    uint32_t stream_limit; /* as the server last stated it over HTTP/2, or 0 */
     LIST_HEAD(, akma_channel) channels;
     /* Apart, so that thousands of tunnels do not slow the search for a channel with room. */
     LIST_HEAD(, akma_channel) retired;

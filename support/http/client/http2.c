@@ -171,8 +171,17 @@ static void end_block(akma_exchange *exchange, bool ended)
     akma_headers_free(headers);
 }
 
+static uint32_t stream_limit(nghttp2_session *h2)
+{
+    return nghttp2_session_get_remote_settings(h2, NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS);
+}
+
 static int on_frame(nghttp2_session *h2, const nghttp2_frame *frame, void *arg)
 {
+    const akma_channel *channel = arg;
+
+    if (frame->hd.type == NGHTTP2_SETTINGS)
+        channel->client->stream_limit = stream_limit(h2);
     if (frame->hd.type != NGHTTP2_HEADERS && frame->hd.type != NGHTTP2_DATA)
         return 0;
 
@@ -180,7 +189,7 @@ static int on_frame(nghttp2_session *h2, const nghttp2_frame *frame, void *arg)
     bool ended = (frame->hd.flags & NGHTTP2_FLAG_END_STREAM) != 0;
     if (exchange == NULL)
         return 0;
-    exchange->moved_at = ((const akma_channel *)arg)->link.now;
+    exchange->moved_at = channel->link.now;
     if (frame->hd.type == NGHTTP2_HEADERS)
         end_block(exchange, ended);
     if (exchange->over || !ended)
@@ -259,9 +268,11 @@ static void http2_free(akma_channel *channel)
 /* Past the server's limit a call waits its turn. Streams may never end, so they do not. */
 static bool http2_has_room(akma_channel *channel, const akma_exchange *exchange)
 {
-    uint32_t limit = nghttp2_session_get_remote_settings(channel->session,
-                                                         NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS);
+    uint32_t limit = stream_limit(channel->session), known = channel->client->stream_limit;
 
+    /* Until a new connection has been told its limit, nghttp2 guesses 100. */
+    if (known > 0 && known < limit)
+        limit = known;
     return nghttp2_session_check_request_allowed(channel->session) != 0 &&
            (exchange->events == NULL || channel->exchange_count < limit);
 }
