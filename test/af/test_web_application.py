@@ -314,3 +314,12 @@ def test_a_burst_past_the_upstreams_limit_on_streams_costs_no_request(home, ngin
     af = home.start_af(settings={"upstream": f"http://127.0.0.1:{port}", "upstream_http2": True})
     with many_gets(home, af, "/large", 40) as (_, take):
         assert {dict(reply.headers)[b":status"] for reply in take(h2.events.ResponseReceived, 40)} == {b"200"}
+
+
+def test_a_header_too_long_for_the_upstream_ends_nobody_elses_request(home, nginx):
+    af = home.start_af(settings={**nginx["h2"], "threads": 1})
+    with PskConnection(af.port, home.key()) as other:
+        other.request("GET", "/large")
+        download = other.getresponse()
+        assert json.loads(curl(home, af, "/seen", "-H", "Cookie: " + "~" * 12000))["status"] == 502
+        assert len(download.read()) == LARGE

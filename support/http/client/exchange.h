@@ -47,8 +47,8 @@ struct akma_exchange {
     /* HTTP/1.1: the request so far as it is known at the start. HTTP/2: its body, with what has
      * been sent for as long as it may be sent again. */
     akma_queue wire;
+    bool last; /* its channel takes no exchange after it */
     /* HTTP/1.1 */
-    bool last; /* as in akma_call */
     bool may_upgrade;
     enum {
         AKMA_NO_TUNNEL,

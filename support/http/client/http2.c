@@ -10,6 +10,9 @@
 /* So much of a streamed body is kept after it is sent, in case the server refuses the stream. */
 #define MAX_KEPT_LEN ((size_t)256 * 1024)
 
+/* nginx ends the whole connection at a header past 8 KiB, so a head this long gets its own. */
+#define MAX_SHARED_HEAD_LEN 8000
+
 static akma_status http2_prepare(akma_exchange *exchange, const akma_call *call, int64_t length,
                                  akma_error *err)
 {
@@ -22,6 +25,7 @@ static akma_status http2_prepare(akma_exchange *exchange, const akma_call *call,
         akma_call_states_length(call, length) ? length : AKMA_HTTP_UNKNOWN_LEN;
     akma_put_format(&exchange->line, "%s%c%s%c%s", call->method, 0, call->authority, 0,
                     call->target);
+    exchange->last = exchange->line.len + exchange->fields.text.len > MAX_SHARED_HEAD_LEN;
     if (call->body.len > 0)
         akma_put_bytes(&exchange->wire.buf, call->body);
     if (exchange->line.status != AKMA_OK || exchange->wire.buf.status != AKMA_OK)
@@ -87,6 +91,7 @@ static bool http2_submit(akma_exchange *exchange)
         exchange->stated_length >= 0 ? akma_decimal(digits, exchange->stated_length) : NULL);
     if (list == NULL)
         return false;
+    exchange->channel->retired = exchange->last;
     exchange->wire.taken = 0;
     exchange->moved_at = exchange->sent_at;
     exchange->id = nghttp2_submit_request(exchange->channel->session, NULL, list, count,
@@ -273,7 +278,7 @@ static bool http2_has_room(akma_channel *channel, const akma_exchange *exchange)
     /* Until a new connection has been told its limit, nghttp2 guesses 100. */
     if (known > 0 && known < limit)
         limit = known;
-    return nghttp2_session_check_request_allowed(channel->session) != 0 &&
+    return !exchange->last && nghttp2_session_check_request_allowed(channel->session) != 0 &&
            (exchange->events == NULL || channel->exchange_count < limit);
 }
 
