@@ -24,6 +24,7 @@ typedef struct {
     int profile;
     akma_digest answer;
     akma_lookup lookup;
+    int64_t renew_at;
     int failed_renewals;
 } entry;
 
@@ -31,6 +32,7 @@ typedef struct {
  * id, which the shared cache does not keep. */
 typedef struct {
     akma_credential credential;
+    int64_t renew_at;
     size_t identity_len;
     uint8_t identity[];
 } memo;
@@ -77,14 +79,23 @@ static void memo_free(void *value)
     OPENSSL_clear_free(value, sizeof(memo));
 }
 
-static void remember(const entry *self)
+/* When to ask the AAnF again for the key just found. That of a one-time id outlives the cache. */
+static int64_t renewal_time(const entry *self)
 {
-    akma_bytes identity = self->lookup.identity;
+    int64_t stale = akma_now() + akma_af_settings_of(self->admission->af)->cache_seconds + 1;
+
+    return stale < self->lookup.credential.expiry ? stale : self->lookup.credential.expiry;
+}
+
+static void remember(entry *self, akma_bytes identity)
+{
     memo *kept = OPENSSL_malloc(sizeof *kept + identity.len);
 
+    self->renew_at = renewal_time(self);
     if (kept == NULL)
         return;
     kept->credential = self->lookup.credential;
+    kept->renew_at = self->renew_at;
     kept->identity_len = identity.len;
     memcpy(kept->identity, identity.data, identity.len);
     akma_slot_set(self->request, &memo_slot, kept, memo_free);
@@ -179,7 +190,7 @@ static void renewal_answered(void *arg)
     } else if (akma_bytes_equal(akma_key_bytes(&lookup->credential.key),
                                 akma_key_bytes(&akma_visitor_of(request)->credential.key))) {
         self->failed_renewals = 0;
-        akma_visitor_serve_until(request, lookup->credential.expiry);
+        akma_visitor_serve_until(request, renewal_time(self));
     } else {
         akma_visitor_dismiss(request, "its key has been replaced");
     }
@@ -207,7 +218,8 @@ static void admit(entry *self)
     akma_visitor visitor = {.credential = self->lookup.credential,
                             .profile = self->profile,
                             .renew = renew,
-                            .renew_arg = self};
+                            .renew_arg = self,
+                            .renew_at = self->renew_at};
 
     if (self->profile == 1 && akma_profile1_covers_body(&self->answer)) {
         visitor.prover = self->admission->digest;
@@ -262,7 +274,7 @@ static void key_answered(void *arg)
     entry *self = arg;
 
     if (self->lookup.err.status == AKMA_OK) {
-        remember(self);
+        remember(self, self->lookup.identity);
         use_key(self);
     } else if (self->lookup.err.status == AKMA_E_STATE) {
         refuse_answer(self, &(akma_error){AKMA_E_EXPIRED, AKMA_PROFILE1_STALE});
@@ -283,9 +295,10 @@ static void find_key(entry *self)
         refuse_key(self);
         return;
     }
-    if (kept != NULL && akma_now() < kept->credential.expiry &&
+    if (kept != NULL && akma_now() < kept->renew_at &&
         akma_bytes_equal(a_kid, AKMA_BYTES(kept->identity, kept->identity_len))) {
         self->lookup.credential = kept->credential;
+        self->renew_at = kept->renew_at;
         use_key(self);
         return;
     }
@@ -303,13 +316,21 @@ static void find_key(entry *self)
  * still gives that key, so keeping it open does not keep a removed subscriber in. */
 static void check_profile2(entry *self, const akma_lookup *handshake)
 {
+    bool one_time = handshake->credential.mode != AKMA_MODE_AKMA;
+    akma_bytes identity;
+    akma_ua_id ua_id;
+
     self->profile = 2;
-    if (akma_now() < handshake->credential.expiry) {
-        self->lookup.credential = handshake->credential;
-        admit(self);
-    } else {
+    if (akma_now() >= handshake->credential.expiry ||
+        (one_time && akma_slot_get(self->request, &memo_slot) != NULL)) {
         find_key(self);
+        return;
     }
+    self->lookup.credential = handshake->credential;
+    self->renew_at = handshake->credential.expiry;
+    if (one_time && name_key(self, &identity, &ua_id))
+        remember(self, identity);
+    admit(self);
 }
 
 static void check_profile1(entry *self)

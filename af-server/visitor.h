@@ -22,6 +22,7 @@ typedef struct {
      * Now or later, it calls that again or akma_visitor_dismiss. */
     void (*renew)(void *arg);
     void *renew_arg;
+    int64_t renew_at; /* as akma_now, with renew; not past credential.expiry */
 } akma_visitor;
 
 /* Copies visitor and sends the request on to its route. */

@@ -187,7 +187,8 @@ void akma_relay(akma_upstream *upstream, akma_client *client, akma_request *requ
                           .headers = headers,
                           .timeout_ms = upstream->timeout_ms};
 
-        akma_visitor_serve_until(request, visitor->credential.expiry);
+        akma_visitor_serve_until(request, visitor->renew != NULL ? visitor->renew_at
+                                                                 : visitor->credential.expiry);
         if (send_call(self, client, &call, &err) != AKMA_OK)
             upstream_end(self, &err);
     } else {

@@ -3,6 +3,7 @@
 #include <openssl/crypto.h>
 #include <stdlib.h>
 
+#include "keys/af/cache.h"
 #include "keys/af/fetcher.h"
 #include "support/log.h"
 
@@ -122,6 +123,7 @@ static akma_status read_settings(akma_af *af, const akma_config *root, akma_erro
         .cert = af->cert,
         .key = af->key,
         .subscribers_ca = af->subscribers_ca,
+        .cache_seconds = akma_cache_seconds(root, err),
         .require_akma = akma_config_bool(root, "require_akma", false, err),
         .tls12 = akma_config_bool(root, "tls12", false, err),
     };

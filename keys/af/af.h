@@ -20,6 +20,7 @@ typedef struct {
     const char *cert; /* paths, or NULL */
     const char *key;
     const char *subscribers_ca;
+    int64_t cache_seconds;
     bool require_akma;
     bool tls12; /* Profile 2 on TLS 1.2 too */
 } akma_af_settings;

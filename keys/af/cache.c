@@ -38,6 +38,11 @@ static void free_refusal(void *err)
     OPENSSL_free(err);
 }
 
+int64_t akma_cache_seconds(const akma_config *root, akma_error *err)
+{
+    return (int64_t)akma_config_uint(root, "cache.seconds", 300, 0, 86400, err);
+}
+
 akma_cache *akma_cache_new(const akma_config *root, akma_error *err)
 {
     uint64_t entries = akma_config_uint(root, "cache.entries", 100000, 1, 10000000, err);
@@ -47,7 +52,7 @@ akma_cache *akma_cache_new(const akma_config *root, akma_error *err)
                      AKMA_NAMES("entries", "seconds", "unknown_seconds", "misses_per_second"), err);
     if (cache != NULL)
         *cache = (akma_cache){
-            .key_seconds = (int64_t)akma_config_uint(root, "cache.seconds", 300, 0, 86400, err),
+            .key_seconds = akma_cache_seconds(root, err),
             .refusal_seconds =
                 (int64_t)akma_config_uint(root, "cache.unknown_seconds", 2, 0, 3600, err),
             .keys = akma_lru_new((size_t)entries, free_key),

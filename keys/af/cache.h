@@ -17,6 +17,7 @@ typedef struct {
 
 /* Reads the section `cache`. NULL, with err set, on failure. */
 akma_cache *akma_cache_new(const akma_config *root, akma_error *err);
+int64_t akma_cache_seconds(const akma_config *root, akma_error *err);
 void akma_cache_free(akma_cache *cache);
 
 /* Whether the answer is known. If so, sets the lookup's credential or err. */

@@ -195,6 +195,23 @@ def test_it_outlasts_every_timeout_but_not_its_subscriber(home, echo):
     wait_until(lambda: {"/1", "/2"} <= set(echo.closed))
 
 
+@pytest.mark.parametrize("mode", ["pe", "anonymous"])
+def test_a_one_time_id_does_not_keep_a_removed_subscriber_in(lab, echo, mode):
+    lab.start_hn()
+    lab.attach()
+    af = lab.start_af("--upstream", echo.url, settings={"cache.seconds": 1})
+    with contextlib.ExitStack() as stack:
+        kept, tunnel = [stack.enter_context(PskConnection(af.port, lab.key("--mode", mode))) for _ in range(2)]
+        assert json.loads(kept.call().body)["mode"] == mode
+        tunnel.request("GET", "/", headers=UPGRADE)
+        stream = stack.enter_context(tunnel.sock.makefile("rb"))
+        assert stream.readline().startswith(b"HTTP/1.1 101")
+        run("akma-hn", "subscribers", "-c", lab.hn_yaml, "remove", SUPI)
+        stream.read()
+        wait_until(lambda: kept.call().status == 403)
+    af.wait_for("ending a request of 127.0.0.1: the AAnF has no key")
+
+
 def test_it_ends_when_the_aanf_stays_away(lab, echo):
     lab.start_hn()
     lab.attach()
