@@ -131,7 +131,10 @@ void akma_turn_body(akma_turn *turn, akma_bytes part)
     turn->moved_at = now;
     if (turn->state == AKMA_TURN_ANSWERED || turn->discards)
         return;
-    akma_put_bytes(&turn->in, part);
+    if (flows(turn) && part.len > 0 && turn->in.len == 0 && turn->in.status == AKMA_OK)
+        turn->events->body(turn->events_arg, part, false);
+    else
+        akma_put_bytes(&turn->in, part);
     /* Each octet buys a millisecond, so a trickle cannot hold a buffer for long. */
     turn->deadline += (int64_t)part.len;
     if (turn->deadline > now + AKMA_HEAD_MS)
