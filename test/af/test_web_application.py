@@ -1,9 +1,13 @@
 """What an ordinary web application needs of the proxy, between curl and nginx."""
 
+import contextlib
 import json
+import os
 import random
 import re
+import signal
 import socket
+import ssl
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,9 +16,10 @@ import h2.connection
 import h2.events
 import pytest
 from harness import SUPI, TLS_LIBRARIES, edit_yaml, free_port, run
-from harness.clients import PskConnection
+from harness.clients import DigestConnection, PskConnection
 from harness.stock import dropin, start_nginx
 
+LARGE = 64 << 20
 SITE = """
 server {{
     listen 127.0.0.1:{h1}; listen 127.0.0.1:{h2} http2; listen 127.0.0.1:{tls} ssl http2; root {files};
@@ -40,6 +45,8 @@ def nginx(home):
     for folder in "docs", "app/docs":
         (home.tmp / "files" / folder).mkdir(parents=True)
         (home.tmp / "files" / folder / "index.html").write_text(folder)
+    with open(home.tmp / "files/large", "wb") as large:
+        large.truncate(LARGE)
     ports = {name: free_port() for name in ("h1", "h2", "tls")}
     start_nginx(home, ports["h1"], SITE.format(files=home.tmp / "files", af=home.af_dir(), **ports))
     return {"port": ports["h1"], "h1": {"upstream": f"http://127.0.0.1:{ports['h1']}"},
@@ -83,6 +90,33 @@ class Scripted:
                 if not head or (reply := self.answer(head.decode(), nth)) is None:
                     return
                 peer.sendall(reply)
+
+
+@contextlib.contextmanager
+def many_gets(home, af, path, count=100):
+    """Profile 1 on one HTTP/2 connection, which reads no body. Gives the client, with the requests
+    and a PING yet to send, and a function that waits until so many events of a kind have come."""
+    def events():
+        while True:
+            peer.sendall(client.data_to_send())
+            assert (data := peer.recv(1 << 16))
+            yield from client.receive_data(data)
+
+    def take(kind, number):
+        while len(found := [event for event in seen if isinstance(event, kind)]) < number:
+            seen.append(next(coming))
+        return found
+
+    context, client, seen, coming = ssl.create_default_context(cafile=home.ca), h2.connection.H2Connection(), [], events()
+    context.set_alpn_protocols(["h2"])
+    with DigestConnection(home, af) as digest, context.wrap_socket(
+            socket.create_connection(("127.0.0.1", af.port), 30), server_hostname="localhost") as peer:
+        client.initiate_connection()
+        for stream in range(1, 2 * count, 2):
+            client.send_headers(stream, [(":method", "GET"), (":scheme", "https"), (":authority", "localhost"),
+                                         (":path", path), *digest.answer(path).items()], end_stream=True)
+        client.ping(bytes(8))
+        yield client, take
 
 
 def reply_with(text):
@@ -249,3 +283,43 @@ def test_a_device_with_only_aes_ccm_gets_in(home, nginx, library):
     got = run("curl", "-qsS", "--tlsv1.3", "--tls13-ciphers", suite, "--cacert", home.ca, "--digest", "-u",
               f"{key['digest_username']}:{key['digest_password']}", f"https://localhost:{af.port}/whoami").stdout
     assert json.loads(got) == {"identity": SUPI, "profile": 1, "mode": "akma"}
+
+
+def test_digest_answers_that_wait_for_one_key_are_all_taken(home, nginx):
+    af = home.start_af(settings={"aanf.timeout_ms": 10000})
+    with many_gets(home, af, "/whoami") as (_, take):
+        os.kill(home.hn.pid, signal.SIGSTOP)
+        try:
+            take(h2.events.PingAckReceived, 1)
+        finally:
+            os.kill(home.hn.pid, signal.SIGCONT)
+        assert {dict(reply.headers)[b":status"] for reply in take(h2.events.ResponseReceived, 100)} == {b"200"}
+
+
+def test_slow_downloads_with_profile_1_are_not_taken_for_a_strangers(home, nginx):
+    af = home.start_af(settings={**nginx["h2"], "threads": 1})
+    curl(home, af, "/seen", profile=1)
+    with many_gets(home, af, "/large") as (client, take):
+        take(h2.events.ResponseReceived, 100)
+        # This reply follows what the upstream has sent for the others.
+        curl(home, af, "/seen", profile=1)
+        client.ping(bytes(8))
+        take(h2.events.PingAckReceived, 2)
+    assert "too much memory" not in af.log
+
+
+def test_a_burst_past_the_upstreams_limit_on_streams_costs_no_request(home, nginx):
+    port = free_port()
+    start_nginx(home, port, f"server {{ listen 127.0.0.1:{port} http2; http2_max_concurrent_streams 8; root {home.tmp}/files; }}")
+    af = home.start_af(settings={"upstream": f"http://127.0.0.1:{port}", "upstream_http2": True})
+    with many_gets(home, af, "/large", 40) as (_, take):
+        assert {dict(reply.headers)[b":status"] for reply in take(h2.events.ResponseReceived, 40)} == {b"200"}
+
+
+def test_a_header_too_long_for_the_upstream_ends_nobody_elses_request(home, nginx):
+    af = home.start_af(settings={**nginx["h2"], "threads": 1})
+    with PskConnection(af.port, home.key()) as other:
+        other.request("GET", "/large")
+        download = other.getresponse()
+        assert json.loads(curl(home, af, "/seen", "-H", "Cookie: " + "~" * 12000))["status"] == 502
+        assert len(download.read()) == LARGE

@@ -47,8 +47,8 @@ struct akma_exchange {
     /* HTTP/1.1: the request so far as it is known at the start. HTTP/2: its body, with what has
      * been sent for as long as it may be sent again. */
     akma_queue wire;
+    bool last; /* its channel takes no exchange after it */
     /* HTTP/1.1 */
-    bool last; /* as in akma_call */
     bool may_upgrade;
     enum {
         AKMA_NO_TUNNEL,
@@ -92,6 +92,7 @@ struct akma_client {
     char host[AKMA_HOST_SIZE], authority[AKMA_ADDRESS_SIZE];
     akma_securer securer;
     const akma_transport *transport;
+    uint32_t stream_limit; /* as the server last stated it over HTTP/2, or 0 */
     LIST_HEAD(, akma_channel) channels;
     /* Apart, so that thousands of tunnels do not slow the search for a channel with room. */
     LIST_HEAD(, akma_channel) retired;

@@ -105,6 +105,9 @@ void akma_turn_head(akma_turn *turn, akma_bytes method, akma_bytes target, akma_
 
 size_t akma_turn_size(const akma_turn *turn)
 {
+    /* A program streams only for those whom it has let in, perhaps by a header. */
+    if (turn->events != NULL && turn->events->drained != NULL)
+        return 0;
     return sizeof *turn + turn->line.capacity + turn->headers_size + turn->in.capacity +
            turn->reply_fields.text.capacity + turn->out.buf.capacity;
 }
@@ -128,7 +131,10 @@ void akma_turn_body(akma_turn *turn, akma_bytes part)
     turn->moved_at = now;
     if (turn->state == AKMA_TURN_ANSWERED || turn->discards)
         return;
-    akma_put_bytes(&turn->in, part);
+    if (flows(turn) && part.len > 0 && turn->in.len == 0 && turn->in.status == AKMA_OK)
+        turn->events->body(turn->events_arg, part, false);
+    else
+        akma_put_bytes(&turn->in, part);
     /* Each octet buys a millisecond, so a trickle cannot hold a buffer for long. */
     turn->deadline += (int64_t)part.len;
     if (turn->deadline > now + AKMA_HEAD_MS)
