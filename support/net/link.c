@@ -149,11 +149,12 @@ static void receive(akma_link *link)
 {
     uint8_t small[READ_LEN];
     /* Not on the stack, which may be a host's. */
-    uint8_t *large = link->bulk ? malloc(BULK_LEN) : NULL, *data = large != NULL ? large : small;
+    uint8_t *large = link->stream->bulk ? malloc(BULK_LEN) : NULL,
+            *data = large != NULL ? large : small;
     akma_error err;
     size_t len = fill(link, data, large != NULL ? BULK_LEN : READ_LEN, &err);
 
-    link->bulk = len >= READ_LEN;
+    link->stream->bulk = len >= READ_LEN;
     if (len > 0)
         offer(link, data, len);
     free(large);

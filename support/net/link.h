@@ -71,7 +71,6 @@ typedef struct {
     akma_queue held;
     akma_error *failure;
     bool failed, running, again, blocked, write_broken, lingers;
-    bool bulk; /* the last read was a full one */
 } akma_link;
 
 /* Takes the stream, even on failure. Runs no callback before it returns. */

@@ -50,6 +50,7 @@ struct akma_stream {
     void *wake_arg;
     /* A read may keep the library's buffer, since another will follow that does not. */
     bool busy;
+    bool bulk; /* the last read was a full one */
 
     /* Facts, once the handshake has finished. */
     bool established;

@@ -145,12 +145,19 @@ static akma_io tls_handshake(akma_stream *stream, akma_error *err)
 static akma_io tls_read(akma_stream *stream, void *out, size_t size, size_t *len, akma_error *err)
 {
     SSL *ssl = begin_call(stream);
+    /* The records of a long body are wiped when their buffer is released, not one by one. */
+    uint64_t spared =
+        stream->busy && stream->bulk ? SSL_get_options(ssl) & SSL_OP_CLEANSE_PLAINTEXT : 0;
 
     /* OpenSSL wipes the whole of a buffer that it releases, however little was in it. */
     if (stream->busy)
         SSL_clear_mode(ssl, SSL_MODE_RELEASE_BUFFERS);
+    if (spared != 0)
+        SSL_clear_options(ssl, spared);
 
     int result = SSL_read_ex(ssl, out, size, len);
+    if (spared != 0)
+        SSL_set_options(ssl, spared);
     if (stream->busy)
         SSL_set_mode(ssl, SSL_MODE_RELEASE_BUFFERS);
     return result == 1 ? AKMA_IO_OK : explain(stream, 0, err);

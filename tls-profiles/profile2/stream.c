@@ -120,6 +120,8 @@ static akma_io read_inner(akma_stream *stream, void *out, size_t size, size_t *l
 
     if (!stream->established)
         return not_established(err);
+    inner->busy = stream->busy;
+    inner->bulk = stream->bulk;
     io = inner->ops->read(inner, out, size, len, err);
     stream->truncated = inner->truncated;
     return io;

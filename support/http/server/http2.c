@@ -131,8 +131,10 @@ static int on_frame(nghttp2_session *h2, const nghttp2_frame *frame, void *arg)
     if (turn != NULL && ended)
         turn->body_ended = true;
     /* See let_body_finish: such a client then waits for more input before it looks at its reply. */
-    if (turn != NULL && ended && turn->discards)
+    if (turn != NULL && ended && turn->discards) {
         nghttp2_submit_ping(h2, NGHTTP2_FLAG_NONE, NULL);
+        nghttp2_session_resume_data(h2, turn->id);
+    }
     return 0;
 }
 
@@ -185,6 +187,13 @@ static bool submit_block(const akma_turn *turn, const char *status, const akma_f
     return queued;
 }
 
+/* curl 8.14 fails if the end of its own body is what closes the stream. A body of no stated length
+ * is not waited for: as in gRPC, it may go on until the reply ends. */
+static bool ends_after_body(const akma_turn *turn)
+{
+    return turn->discards && !turn->body_ended && turn->request.length > 0;
+}
+
 static ssize_t offer_data(nghttp2_session *h2, int32_t id, uint8_t *unused, size_t room,
                           uint32_t *flags, nghttp2_data_source *source, void *arg)
 {
@@ -194,8 +203,9 @@ static ssize_t offer_data(nghttp2_session *h2, int32_t id, uint8_t *unused, size
     if (turn == NULL || turn->out.buf.status != AKMA_OK)
         return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
 
-    ssize_t len = akma_h2_offer_data(akma_queue_bytes(&turn->out).len, room,
-                                     turn->state == AKMA_TURN_ANSWERED, flags);
+    ssize_t len =
+        akma_h2_offer_data(akma_queue_bytes(&turn->out).len, room,
+                           turn->state == AKMA_TURN_ANSWERED && !ends_after_body(turn), flags);
     if (!(*flags & NGHTTP2_DATA_FLAG_EOF) || turn->reply_fields.count == 0)
         return len;
     *flags |= NGHTTP2_DATA_FLAG_NO_END_STREAM;
@@ -346,12 +356,13 @@ static void http2_start(akma_turn *turn, int status, int64_t length)
                      &turn->reply_fields, length >= 0 ? akma_decimal(digits, length) : NULL);
 
     turn->succeeds = status < 300;
-    if (turn->bodiless || length == 0)
+    bool empty = turn->bodiless || length == 0;
+    if (empty)
         let_body_finish(turn);
     /* gRPC takes headers for trailers only if they end the stream. */
     if (list == NULL ||
         nghttp2_submit_response(session_of(turn), turn->id, list, count,
-                                turn->bodiless || length == 0 ? NULL : &source) != 0)
+                                empty && !ends_after_body(turn) ? NULL : &source) != 0)
         http2_abort(turn);
     free(list);
 }
