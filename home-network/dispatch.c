@@ -45,6 +45,7 @@ struct akma_dispatch {
     akma_metric *congested;
     akma_rate log_rate;
     binding *bindings;
+    akma_admitted admitted;
     bool stopped;
 };
 
@@ -127,7 +128,9 @@ static akma_status refuse_congested(job *todo)
 static akma_status handle(job *todo)
 {
     const akma_hn_route *route = todo->bound->route;
-    akma_status st = route->access == AKMA_HN_FOR_AFS ? akma_services_admit(&todo->call) : AKMA_OK;
+    akma_status st = route->access == AKMA_HN_FOR_AFS
+                         ? akma_services_admit(&todo->bound->dispatch->admitted, &todo->call)
+                         : AKMA_OK;
     return st == AKMA_OK ? route->handle(&todo->call) : st;
 }
 
@@ -287,6 +290,7 @@ akma_status akma_dispatch_new(akma_dispatch **out, const akma_hn *hn, akma_calle
     akma_metrics *metrics = akma_server_metrics(server);
     dispatch->hn = hn;
     dispatch->callers = callers;
+    dispatch->admitted.lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
     dispatch->log_rate.interval_us = 1000000;
     dispatch->log_rate.burst = 10;
     dispatch->failures = akma_metric_new(metrics, "akma_hn_failures_total",

@@ -1,10 +1,14 @@
 #include "home-network/services.h"
 
+#include <poll.h>
+
 #include <openssl/x509.h>
 
+#include "support/clock.h"
 #include "support/net/expiry.h"
 
 #define KEPT_CERTIFICATES 32
+#define ADMITTED_MS 20
 
 /* `since_removal` is NULL for a name that was never removed. Otherwise it holds the SHA-256 of each
  * of the last certificates issued since, and no other is admitted. That needs no clock. */
@@ -76,7 +80,9 @@ akma_status akma_service_put(akma_store *store, const char *fqdn, const X509 *ce
 
 akma_status akma_service_remove(akma_store *store, const char *fqdn, akma_error *err)
 {
-    return set(store, fqdn, 0, akma_sql_bytes(akma_text("")), err);
+    akma_status st = set(store, fqdn, 0, akma_sql_bytes(akma_text("")), err);
+    poll(NULL, 0, 2 * ADMITTED_MS);
+    return st;
 }
 
 akma_status akma_services_each(akma_store *store, akma_row_fn *visit, void *arg, akma_error *err)
@@ -95,7 +101,7 @@ static bool lists(akma_bytes digests, const uint8_t digest[AKMA_SHA256_LEN])
     return false;
 }
 
-akma_status akma_services_admit(akma_hn_call *call)
+static akma_status ask_store(akma_hn_call *call)
 {
     akma_row row = {0};
     akma_error why = {0};
@@ -112,5 +118,27 @@ akma_status akma_services_admit(akma_hn_call *call)
         st = akma_hn_refuse(call, 403, "AF_NOT_AUTHORIZED",
                             "this certificate ended when the service was removed; use the new one");
     akma_row_free(&row);
+    return st;
+}
+
+akma_status akma_services_admit(akma_admitted *recent, akma_hn_call *call)
+{
+    int64_t now = akma_uptime_ms();
+    struct akma_admission_slot *slot = &recent->slots[call->certificate[0]];
+    pthread_mutex_lock(&recent->lock);
+    bool known = now < slot->until_ms && strcmp(slot->fqdn, call->af_id.fqdn) == 0 &&
+                 memcmp(slot->certificate, call->certificate, sizeof slot->certificate) == 0;
+    pthread_mutex_unlock(&recent->lock);
+    if (known)
+        return AKMA_OK;
+
+    akma_status st = ask_store(call);
+    if (st == AKMA_OK) {
+        pthread_mutex_lock(&recent->lock);
+        memcpy(slot->fqdn, call->af_id.fqdn, sizeof slot->fqdn);
+        memcpy(slot->certificate, call->certificate, sizeof slot->certificate);
+        slot->until_ms = now + ADMITTED_MS;
+        pthread_mutex_unlock(&recent->lock);
+    }
     return st;
 }

@@ -3,6 +3,8 @@
 #ifndef AKMA_HOME_NETWORK_SERVICES_H
 #define AKMA_HOME_NETWORK_SERVICES_H
 
+#include <pthread.h>
+
 #include "home-network/call.h"
 
 extern const akma_schema akma_services_schema;
@@ -23,7 +25,18 @@ AKMA_MUST_CHECK akma_status akma_service_remove(akma_store *store, const char *f
 AKMA_MUST_CHECK akma_status akma_services_each(akma_store *store, akma_row_fn *visit, void *arg,
                                                akma_error *err);
 
+/* Who was admitted in the last few milliseconds, so that a busy service costs no query for each
+ * call. A removal waits that time out. Start it as zeros, with its lock. */
+typedef struct {
+    pthread_mutex_t lock;
+    struct akma_admission_slot {
+        char fqdn[AKMA_FQDN_SIZE];
+        uint8_t certificate[AKMA_SHA256_LEN];
+        int64_t until_ms;
+    } slots[UINT8_MAX + 1];
+} akma_admitted;
+
 /* Refuses a call for a removed service, or with a certificate from before its removal. */
-AKMA_MUST_CHECK akma_status akma_services_admit(akma_hn_call *call);
+AKMA_MUST_CHECK akma_status akma_services_admit(akma_admitted *recent, akma_hn_call *call);
 
 #endif

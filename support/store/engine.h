@@ -29,7 +29,7 @@ typedef struct akma_db {
     bool clashed; /* the transaction lost to another, and may run again */
     bool broken;  /* never to be used again */
     bool damaged; /* it has met a page that makes no sense */
-    int64_t waiting_since_ms, retires_at_ms; /* the engine's */
+    int64_t waiting_since_ms, looked_at_ms, retires_at_ms; /* the engine's */
     akma_prepared *prepared;
     size_t prepared_count;
     struct akma_db *next;

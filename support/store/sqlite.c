@@ -127,9 +127,12 @@ static void disconnect(akma_db *db)
 /* A file that was deleted or replaced would go on taking writes, and lose them. */
 static bool is_alive(akma_db *db)
 {
+    int64_t now = akma_uptime_ms();
     int moved = 0;
-    sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
-    return !moved && (db->retires_at_ms == 0 || akma_uptime_ms() < db->retires_at_ms);
+    if (now != db->looked_at_ms)
+        sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
+    db->looked_at_ms = now;
+    return !moved && (db->retires_at_ms == 0 || now < db->retires_at_ms);
 }
 
 static akma_status prepare(akma_db *db, const char *text, void **handle, akma_error *err)

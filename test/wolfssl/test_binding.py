@@ -151,7 +151,9 @@ def test_clients_refuse_a_server_that_skips_the_key_exchange(home, key):
     assert "GnuTLS" in home.get(gnutls_serv("ECDHE-PSK"), "--tls", "wolfssl").stdout
     server = gnutls_serv("PSK")
     assert "did not prove the AKMA key" in example_client(home, server.port, status=1).stderr
-    assert "the handshake broke off" in home.get(server, "--tls", "wolfssl", status=1).stderr
+    # The reason depends on wolfSSL's version, and on what it then offers.
+    refusal = home.get(server, "--tls", "wolfssl", status=1).stderr
+    assert "AES-GCM Authentication check fail" in refusal or "alert 40" in refusal
 
 
 @needs_wolfssl
