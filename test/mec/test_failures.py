@@ -95,7 +95,8 @@ def test_kill(apps, victim, step, way):
         apps.serve(victim)
     assert moved.returncode == 0 or "the handover failed" in moved.stderr
 
-    after = goes_on(lab)
+    # A target that holds the state has yet to hear what became of the source.
+    after = wait_until(lambda: "out of reach" not in (result := goes_on(lab)).stderr and result)
     if after.returncode == 0:
         where = lab.state("session")["here"]["edge"]
         assert where in expected(victim, step, way) and apps.holders(session, running=True) == [where]
