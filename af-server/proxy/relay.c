@@ -31,7 +31,8 @@ static void pass_headers(const relay *self, const akma_header *headers,
     for (const akma_header *h = headers; h->name != NULL; h++) {
         akma_buf moved = {0};
 
-        if (akma_header_is_hop(headers, h->name) ||
+        /* By that header an edge tells a device that a request has not run, and may come again. */
+        if (akma_header_is_hop(headers, h->name) || strcmp(h->name, "x-akma-refusal") == 0 ||
             (digest && strcmp(h->name, "authentication-info") == 0))
             continue;
         if (!akma_put_own_urls(&moved, &self->upstream->names, authority_of(self), *h))

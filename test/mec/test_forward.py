@@ -133,6 +133,22 @@ def test_a_request_whose_reply_is_lost_is_not_sent_again(hosted, monkeypatch):
         assert call(local) == (200, "1\n")
 
 
+def test_an_upstream_cannot_say_that_a_request_has_not_run(hosted, monkeypatch):
+    seen = []
+
+    def do_POST(self):
+        seen.append(self.path)
+        self.send_response(409)
+        self.send_header("X-AKMA-Refusal", "OUT_OF_STEP")
+        self.send_header("Content-Length", "0")
+        self.end_headers()
+
+    monkeypatch.setattr(dice.Handler, "do_POST", do_POST)
+    with hosted.lab.forward() as local:
+        head = run("curl", "-sSi", "-XPOST", f"http://127.0.0.1:{local.port}/count").stdout.lower()
+    assert head.startswith("http/1.1 409") and "x-akma-refusal" not in head and seen == ["/count"]
+
+
 def test_a_long_body_and_a_redirect_pass(hosted, monkeypatch):
     def do_POST(self):
         length = len(self.rfile.read(int(self.headers["Content-Length"])))
