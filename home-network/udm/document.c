@@ -7,11 +7,6 @@
 /* The longest space of Unicode must be in view. */
 #define LOOK_AHEAD 4
 
-static bool is_one_of(uint8_t c, const char *characters)
-{
-    return c != '\0' && strchr(characters, c) != NULL;
-}
-
 /* Returns c as YAML needs it, and sets *ends_value after a value that is in no other. */
 static uint8_t follow_json(akma_document *in, uint8_t c, bool *ends_value)
 {
@@ -22,7 +17,7 @@ static uint8_t follow_json(akma_document *in, uint8_t c, bool *ends_value)
     } else if (in->quote != 0) {
         in->escaped = c == '\\' && in->quote == '"';
         in->quote = c == in->quote ? 0 : in->quote;
-    } else if (c == '"' || (c == '\'' && is_one_of(in->last, ":,[{('"))) {
+    } else if (c == '"' || (c == '\'' && akma_is_one_of(in->last, ":,[{('"))) {
         in->quote = c;
     } else if (c == '[' || c == '{') {
         in->depth++;

@@ -39,6 +39,11 @@ bool akma_field_is_own_name(akma_bytes name);
 bool akma_field_is_identity(akma_field field);
 bool akma_field_is_secret(akma_field field);
 
+static inline bool akma_is_one_of(uint8_t c, const char *characters)
+{
+    return c != '\0' && strchr(characters, c) != NULL;
+}
+
 /* Tells a line that holds a key from one that only speaks of keys. */
 size_t akma_longest_hex_run(akma_bytes text);
 

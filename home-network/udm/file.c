@@ -7,14 +7,9 @@
 
 #define SNIFFED_LEN (1024 * 1024)
 
-static bool is_one_of(uint8_t c, const char *characters)
-{
-    return c != '\0' && strchr(characters, c) != NULL;
-}
-
 static akma_bytes skip_any(akma_bytes text, const char *characters)
 {
-    while (text.len > 0 && is_one_of(text.data[0], characters))
+    while (text.len > 0 && akma_is_one_of(text.data[0], characters))
         text = AKMA_BYTES(text.data + 1, text.len - 1);
     return text;
 }
@@ -34,7 +29,7 @@ static bool is_yaml_value(akma_bytes text)
     text = skip_any(text, " \t'\"\xa0\xc2");
     akma_bytes start = AKMA_BYTES(text.data, text.len < 16 ? text.len : 16);
     size_t digits = start.len - skip_any(start, "0123456789abcdefABCDEFxX :-").len;
-    return text.len == 0 || is_one_of(text.data[0], "#*&!{>|\r\n") || digits >= 8;
+    return text.len == 0 || akma_is_one_of(text.data[0], "#*&!{>|\r\n") || digits >= 8;
 }
 
 /* Whether, outside comments, K and the subscriber or OP are named before a colon. */
@@ -45,15 +40,15 @@ static bool looks_like_yaml(akma_bytes text)
     akma_bytes word = {text.data, 0};
     for (size_t at = 0; at < text.len && !(names_k && names_more); at++) {
         uint8_t c = text.data[at];
-        in_comment =
-            (c == '#' && is_one_of(before, "\r\n")) || (in_comment && !is_one_of(c, "\r\n"));
+        in_comment = (c == '#' && akma_is_one_of(before, "\r\n")) ||
+                     (in_comment && !akma_is_one_of(c, "\r\n"));
         if (isalnum(c) || c == '_' || c == '-') {
             if (word.data + word.len != text.data + at) {
                 word = AKMA_BYTES(text.data + at, 0);
                 in_phrase = isalnum(before);
             }
             word.len++;
-        } else if (is_one_of(c, ":\r\n")) {
+        } else if (akma_is_one_of(c, ":\r\n")) {
             akma_field field =
                 c == ':' && !in_comment && !in_phrase ? akma_field_named(word) : AKMA_FIELD_OTHER;
             if (field == AKMA_FIELD_K)
@@ -62,7 +57,7 @@ static bool looks_like_yaml(akma_bytes text)
                 names_more |= akma_field_is_identity(field) || akma_field_is_secret(field);
             word.len = 0;
         }
-        before = is_one_of(c, " \t") ? before : c;
+        before = akma_is_one_of(c, " \t") ? before : c;
     }
     return names_k && names_more;
 }

@@ -64,15 +64,29 @@ static akma_status snapshot(const akma_draft *draft, sqlite3 *from, const char *
     return AKMA_OK;
 }
 
+static akma_status upgrade_if_present(akma_store *store, const akma_schema *schema, akma_error *err)
+{
+    size_t version = 0;
+    akma_status st = akma_store_version(store, schema, &version, err);
+    return st == AKMA_OK && version > 0 ? akma_store_migrate(store, schema, err) : st;
+}
+
+static akma_status upgrade(akma_store *store, const akma_store_kind *kind, akma_error *err)
+{
+    const akma_schema *schema = NULL;
+    akma_status st = upgrade_if_present(store, &akma_store_schema, err);
+    for (size_t i = 0; st == AKMA_OK && kind->schema_at(i, &schema); i++)
+        st = schema != NULL ? upgrade_if_present(store, schema, err) : AKMA_OK;
+    return st;
+}
+
 /* Checks that the draft is a sound store under the key file of `like`. With a kind, it also brings
  * its tables up to date. */
 static akma_status check_draft(const akma_draft *draft, const akma_store *like,
                                const akma_store_kind *kind, akma_error *err)
 {
     akma_store *copy = NULL;
-    const akma_schema *schema = &akma_store_schema;
     char path[PATH_MAX];
-    size_t version = 0;
     akma_status st = akma_path_beside(path, "", draft->file, err);
     if (st == AKMA_OK)
         st = akma_store_new(&copy, like->shared->crypto, path,
@@ -81,12 +95,8 @@ static akma_status check_draft(const akma_draft *draft, const akma_store *like,
         akma_error_set(err, st, "it is damaged");
     if (st == AKMA_OK && (st = akma_store_unlock(copy, err)) == AKMA_E_NOT_FOUND)
         akma_error_set(err, st, "it holds no store");
-    for (size_t i = 0; st == AKMA_OK && kind != NULL && (i == 0 || kind->schema_at(i - 1, &schema));
-         i++) {
-        if (schema != NULL && (st = akma_store_version(copy, schema, &version, err)) == AKMA_OK &&
-            version > 0)
-            st = akma_store_migrate(copy, schema, err);
-    }
+    if (st == AKMA_OK && kind != NULL)
+        st = upgrade(copy, kind, err);
     akma_store_close(copy);
     return st;
 }
@@ -173,21 +183,35 @@ static akma_status lock_out_others(int *fd, const char *path, akma_error *err)
                      path);
 }
 
+/* The store's own file, and those that SQLite keeps beside it. */
+static const char *const SUFFIXES[] = {"", "-wal", "-shm", "-journal"};
+
+static bool is_unused(const char *name)
+{
+    char path[PATH_MAX];
+    for (size_t i = 0; i < AKMA_COUNT(SUFFIXES); i++) {
+        if (akma_path(path, NULL, "%s%s", name, SUFFIXES[i]) != AKMA_OK || access(path, F_OK) == 0)
+            return false;
+    }
+    return true;
+}
+
+static bool name_aside(char aside[PATH_MAX], const char *path)
+{
+    for (int n = 1; n <= MAX_REPLACED; n++) {
+        if (akma_path(aside, NULL, "%s.replaced-%d", path, n) == AKMA_OK && is_unused(aside))
+            return true;
+    }
+    errno = EEXIST;
+    return false;
+}
+
 /* Gives the store a second name, PATH.replaced-N, and moves the files beside it to that name. */
 static bool set_aside(char aside[PATH_MAX], const char *path)
 {
-    static const char *const SUFFIXES[] = {"", "-wal", "-shm", "-journal"};
     char from[PATH_MAX], to[PATH_MAX];
-    size_t free_names = 0;
-    for (int n = 1; free_names < AKMA_COUNT(SUFFIXES); n++) {
-        errno = EEXIST;
-        if (n > MAX_REPLACED || akma_path(aside, NULL, "%s.replaced-%d", path, n) != AKMA_OK)
-            return false;
-        for (free_names = 0; free_names < AKMA_COUNT(SUFFIXES) &&
-                             akma_path(to, NULL, "%s%s", aside, SUFFIXES[free_names]) == AKMA_OK &&
-                             access(to, F_OK) != 0;)
-            free_names++;
-    }
+    if (!name_aside(aside, path))
+        return false;
     for (size_t i = 0; i < AKMA_COUNT(SUFFIXES); i++) {
         if (akma_path(from, NULL, "%s%s", path, SUFFIXES[i]) != AKMA_OK ||
             akma_path(to, NULL, "%s%s", aside, SUFFIXES[i]) != AKMA_OK ||
