@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 from harness import BIN, BUILD, LIB, edit_yaml, run
+from harness.process import as_user
 
 
 class Client:
@@ -16,7 +17,7 @@ class Client:
         if user is not None:
             if os.geteuid() != 0:
                 pytest.skip("only root can be another user")
-            self.prefix = "setpriv", f"--reuid={user}", f"--regid={user}", "--clear-groups"
+            self.prefix = as_user(user)
             # The build may be in a private folder.
             shutil.copytree(LIB, self.dir / LIB.relative_to(BUILD), symlinks=True)
             (self.dir / "bin").mkdir()

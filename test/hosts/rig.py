@@ -12,6 +12,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from harness import SUPI, free_port, run
 from harness.postgres import tool
+from harness.process import NOBODY, as_user
 from harness.stock import dropin
 from harness.twin import certify, replace_marker
 
@@ -58,18 +59,16 @@ class Rig:
         """PostgreSQL refuses root, so it gets a copy of the service's folder as its own."""
         port, folder = free_port(), self.lab.tmp / uuid.uuid4().hex
         shutil.copytree(self.lab.af_dir(), folder)
-        as_user = []
-        if os.geteuid() == 0:
-            user = pwd.getpwnam("nobody")
-            as_user = ["setpriv", f"--reuid={user.pw_uid}", f"--regid={user.pw_gid}", "--clear-groups"]
-            run("chown", "-R", user.pw_uid, folder)
-        run(*as_user, tool("initdb"), "--no-sync", "--username=device", "--no-locale", "data", cwd=folder)
+        drop = as_user(NOBODY)
+        if drop:
+            run("chown", "-R", NOBODY, folder)
+        run(*drop, tool("initdb"), "--no-sync", "--username=device", "--no-locale", "data", cwd=folder)
         (folder / "data/pg_hba.conf").write_text(
             f"hostssl all all 127.0.0.1/32 {'cert map=sims' if user_map else 'trust'}\n")
         (folder / "data/pg_ident.conf").write_text(f"sims {user_map} device\n" if user_map else "")
         settings = {"ssl": "on", "ssl_cert_file": folder / "cert.pem",
                     "ssl_key_file": folder / "key.pem", "ssl_ca_file": ca}
-        return self.lab.start(*as_user, tool("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", port,
+        return self.lab.start(*drop, tool("postgres"), "-D", "data", "-h", "127.0.0.1", "-p", port,
                               "-k", "", "-F", *[f"--{k}={v}" for k, v in settings.items()], cwd=folder,
                               port=port, ready="ready to accept connections",
                               env={"OPENSSL_CONF": folder / env["OPENSSL_CONF"].name})

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from harness import BUILD, ROOT, SUPI, run
 from harness.build import SANITIZER_RUNTIME
+from harness.process import NOBODY, as_user
 
 RECIPES = {
     "tour.sh": ['"profile":1', '"profile":2', f"Hello, CN={SUPI}"],
@@ -21,7 +22,7 @@ RECIPES = {
 }
 USERS = {"self": []}
 if os.geteuid() == 0:
-    USERS["nobody"] = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
+    USERS["nobody"] = as_user(NOBODY)
 
 
 @pytest.fixture(scope="module")
