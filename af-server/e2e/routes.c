@@ -81,6 +81,21 @@ static void challenge(akma_request *request, void *arg)
     }
 }
 
+/* An unknown account costs a verification too, under a key that is no account's. */
+static akma_status check_login(attempt *a)
+{
+    const akma_site *site = a->service->site;
+    akma_error why = {0};
+
+    memcpy(a->claim.public_key, a->service->trace_key, sizeof a->claim.public_key);
+    akma_status found = akma_e2e_account_find(site->store, &a->claim, &a->err);
+    akma_status proved = akma_e2e_login(site->crypto, &a->session_key, &a->claim,
+                                        akma_buf_bytes(&a->signature), &why);
+    if (found == AKMA_OK)
+        a->err = why;
+    return found == AKMA_OK ? proved : found;
+}
+
 static void check(void *arg, size_t thread)
 {
     attempt *a = arg;
@@ -93,9 +108,7 @@ static void check(void *arg, size_t thread)
 
     (void)thread;
     if (a->purpose == AKMA_E2E_LOGIN) {
-        status = akma_e2e_account_find(site->store, &a->claim, &a->err);
-        if (status == AKMA_OK)
-            status = akma_e2e_login(site->crypto, &a->session_key, &a->claim, signature, &a->err);
+        status = check_login(a);
     } else {
         status = akma_e2e_register(site->crypto, tag, &a->claim, &home, akma_buf_bytes(&a->tag),
                                    signature, &a->err);

@@ -14,7 +14,7 @@
 typedef struct {
     akma_cosigner_service *service;
     akma_request *request;
-    const char *supi;
+    const akma_lookup *psk; /* the connection's key; its peer is the SUPI */
     int64_t arrived_ms;
     akma_2pos_session *session;
     akma_buf reply;
@@ -24,14 +24,31 @@ typedef struct {
 
 typedef struct {
     akma_2pos_session *session;
+    struct event *deadline;
 } slot;
 
 static const char slot_key;
 
+/* A connection may stay open for much longer than its k2 is of use. */
+static void drop_session(evutil_socket_t fd, short what, void *arg)
+{
+    slot *held = arg;
+
+    (void)fd, (void)what;
+    if (held->session != NULL)
+        akma_log(AKMA_LOG_DEBUG, "co-signer: wiped a signature whose M3 did not come in time");
+    akma_2pos_session_free(held->session);
+    held->session = NULL;
+}
+
 static void free_slot(void *arg)
 {
-    akma_2pos_session_free(((slot *)arg)->session);
-    free(arg);
+    slot *held = arg;
+
+    if (held->deadline != NULL)
+        event_free(held->deadline);
+    akma_2pos_session_free(held->session);
+    free(held);
 }
 
 static akma_2pos_session *take_session(const akma_request *request)
@@ -51,9 +68,13 @@ static void keep_session(job *j)
 
     if (held == NULL)
         return;
-    held->session = j->session;
+    *held = (slot){j->session, evtimer_new(j->request->loop->base, drop_session, held)};
     j->session = NULL;
-    akma_slot_set(j->request, &slot_key, held, free_slot);
+    if (held->deadline != NULL &&
+        evtimer_add(held->deadline, &(struct timeval){.tv_sec = AKMA_2POS_SESSION_MS / 1000}) == 0)
+        akma_slot_set(j->request, &slot_key, held, free_slot);
+    else
+        free_slot(held);
 }
 
 static void work(void *arg, size_t thread)
@@ -65,8 +86,10 @@ static void work(void *arg, size_t thread)
     int64_t now_ms = j->session != NULL ? j->arrived_ms : akma_uptime_ms();
 
     (void)thread;
+    if (status == AKMA_OK)
+        status = akma_cosigner_source_check(&j->service->channel, j->psk, &j->err);
     if (status == AKMA_OK && j->session == NULL &&
-        (j->session = akma_2pos_session_new(cosigner, j->supi)) == NULL)
+        (j->session = akma_2pos_session_new(cosigner, j->psk->credential.peer)) == NULL)
         status = AKMA_FAIL_PLAIN(&j->err, AKMA_E_NO_MEMORY);
     j->asked = status == AKMA_OK;
     if (j->asked)
@@ -93,14 +116,18 @@ static void done(void *arg)
     } else if (j->asked) {
         akma_metric_add(j->service->refusals, 1);
         akma_log(AKMA_LOG_INFO, "co-signer: refused %s: %s", j->request->peer, j->err.text);
-        akma_log(AKMA_LOG_DEBUG, "co-signer: that was %s", j->supi);
+        akma_log(AKMA_LOG_DEBUG, "co-signer: that was %s", j->psk->credential.peer);
         akma_reply_problem(j->request, 400, "MESSAGE_REFUSED",
                            "refused; the home network's log says why. If it has changed its keys, "
                            "run `akma-ue account enrol`");
+    } else if (j->err.status == AKMA_E_EXPIRED) {
+        akma_reply_then_close(j->request);
+        akma_reply_problem(j->request, AKMA_COSIGNER_STALE, "K_AKMA_NOT_PRESENT",
+                           "the key of this connection has been replaced or removed");
     } else {
         if (akma_request_may_log(j->request))
             akma_log(AKMA_LOG_ERROR, "co-signer: %s", j->err.text);
-        akma_reply_problem(j->request, 503, NULL, "the co-signer cannot load its keys");
+        akma_reply_problem(j->request, 503, NULL, "the co-signer cannot use its store");
     }
     free_job(j);
 }
@@ -121,8 +148,8 @@ static bool within_rate(const job *j, const char *supi)
                           akma_uptime_us());
 }
 
-/* Returns the subscriber, or NULL once the request is answered. */
-static const char *admit(const job *j)
+/* Returns the connection's key, or NULL once the request is answered. */
+static const akma_lookup *admit(const job *j)
 {
     akma_request *request = j->request;
     const akma_lookup *psk = akma_stream_psk(request->stream, &j->service->channel.source);
@@ -138,7 +165,7 @@ static const char *admit(const job *j)
                            "this subscriber has asked too often; wait, or raise the limits under "
                            "`cosigner` in hn.yaml");
     else
-        return psk->credential.peer;
+        return psk;
     return NULL;
 }
 
@@ -152,11 +179,11 @@ static void handle(akma_request *request, void *arg)
         return;
     }
     *j = (job){self, request, .arrived_ms = akma_uptime_ms(), .session = take_session(request)};
-    j->supi = admit(j);
-    if (j->supi != NULL && akma_pool_submit(self->workers, request->loop->base,
-                                            request->stream->remote, work, done, j))
+    j->psk = admit(j);
+    if (j->psk != NULL && akma_pool_submit(self->workers, request->loop->base,
+                                           request->stream->remote, work, done, j))
         return;
-    if (j->supi != NULL)
+    if (j->psk != NULL)
         akma_reply_problem(request, 503, NULL, "the co-signer is busy; try again");
     free_job(j);
 }

@@ -60,11 +60,22 @@ static void deliver(void *arg)
         akma_lookup_resume(lookup);
 }
 
+static akma_status name_key(query *q, akma_bytes identity)
+{
+    akma_a_kid a_kid;
+
+    if (akma_psk_identity_parse(&a_kid, identity) != AKMA_OK ||
+        akma_copy_text(q->a_kid, sizeof q->a_kid, a_kid.text) != AKMA_OK)
+        return AKMA_FAIL(&q->err, AKMA_E_MALFORMED, "the PSK identity holds no A-KID");
+    snprintf(q->host, sizeof q->host, AKMA_COSIGNER_HOST_PREFIX "%.*s", (int)a_kid.realm.len,
+             a_kid.realm.data);
+    return AKMA_OK;
+}
+
 static void find(void *arg, akma_lookup *lookup)
 {
     const akma_cosigner_source *self = arg;
     query *q = OPENSSL_zalloc(sizeof *q);
-    akma_a_kid a_kid;
 
     if (q == NULL) {
         (void)AKMA_FAIL_PLAIN(&lookup->err, AKMA_E_NO_MEMORY);
@@ -72,14 +83,10 @@ static void find(void *arg, akma_lookup *lookup)
     }
     q->source = self;
     q->lookup = lookup;
-    if (akma_psk_identity_parse(&a_kid, lookup->identity) != AKMA_OK ||
-        akma_copy_text(q->a_kid, sizeof q->a_kid, a_kid.text) != AKMA_OK) {
-        akma_error_set(&q->err, AKMA_E_MALFORMED, "the PSK identity holds no A-KID");
+    if (name_key(q, lookup->identity) != AKMA_OK) {
         deliver(q);
         return;
     }
-    snprintf(q->host, sizeof q->host, AKMA_COSIGNER_HOST_PREFIX "%.*s", (int)a_kid.realm.len,
-             a_kid.realm.data);
     if (self->pool == NULL || lookup->base == NULL) {
         run_query(q, 0);
     } else if (akma_pool_submit(self->pool, lookup->base, lookup->remote, run_query, deliver, q)) {
@@ -99,6 +106,23 @@ static void release(void *arg, akma_lookup *lookup)
     (void)arg;
     if (q != NULL)
         q->lookup = NULL;
+}
+
+akma_status akma_cosigner_source_check(const akma_cosigner_source *self,
+                                       const akma_lookup *handshake, akma_error *err)
+{
+    const akma_credential *held = &handshake->credential;
+    query q = {.source = self};
+
+    if (name_key(&q, handshake->identity) == AKMA_OK)
+        run_query(&q, 0);
+    if (q.err.status == AKMA_E_NOT_FOUND ||
+        (q.err.status == AKMA_OK &&
+         (strcmp(q.credential.peer, held->peer) != 0 ||
+          !akma_bytes_equal(akma_key_bytes(&q.credential.key), akma_key_bytes(&held->key)))))
+        akma_error_set(&q.err, AKMA_E_EXPIRED, "the key has been replaced or removed");
+    OPENSSL_cleanse(&q.credential, sizeof q.credential);
+    return q.err.status == AKMA_OK ? AKMA_OK : AKMA_FAIL(err, q.err.status, "%s", q.err.text);
 }
 
 akma_status akma_cosigner_source_init(akma_cosigner_source *self, const akma_hn *hn,

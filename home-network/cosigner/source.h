@@ -17,4 +17,10 @@ AKMA_MUST_CHECK akma_status akma_cosigner_source_init(akma_cosigner_source *self
                                                       akma_server *server, int64_t max_age,
                                                       akma_error *err);
 
+/* Whether the context that gave a connection its key is still there: AKMA_E_EXPIRED if not. It
+ * waits for the store. */
+AKMA_MUST_CHECK akma_status akma_cosigner_source_check(const akma_cosigner_source *self,
+                                                       const akma_lookup *handshake,
+                                                       akma_error *err);
+
 #endif

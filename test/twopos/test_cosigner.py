@@ -91,6 +91,27 @@ def test_an_open_connection_does_not_outlast_the_authentication(lab):
     assert (reply.status, json.loads(reply.body)["cause"]) == (403, "AUTHENTICATION_TOO_OLD")
 
 
+@pytest.mark.parametrize("event", ["attach", "removal", "new key", "new owner"])
+def test_nor_its_context(event):
+    with Lab(subscribers=2) as lab:
+        lab.start_hn()
+        a_kid = "rid0.atid" + OTHER + "@" + model.REALM
+        with channel(lab) as connection, sbi.Client(lab, lab.dir / "ausf") as ausf:
+            assert post(connection, TAG_REQUEST).status == 200
+            if event == "attach":
+                lab.attach(OTHER)
+            elif event == "removal":
+                run("akma-hn", "subscribers", "-c", lab.hn_yaml, "remove", OTHER)
+            elif event == "new key":
+                assert ausf.register(OTHER, a_kid, bytes(32)).status == 200
+            else:
+                assert ausf.post(sbi.REMOVE, {"supi": OTHER}).status == 204
+                assert ausf.register(SUPI, a_kid, OTHER.encode().ljust(32)).status == 200
+            reply = post(connection, TAG_REQUEST)
+        assert (reply.status, json.loads(reply.body)["cause"]) == (403, "K_AKMA_NOT_PRESENT")
+        assert reply.headers["Connection"] == "close"
+
+
 def test_a_removed_context_means_a_new_attach_and_no_key_means_no_answer(lab):
     lab.start_hn()
     old = lab.attach()

@@ -11,6 +11,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
+from cryptography.hazmat.primitives import serialization
 from harness import BUILD, SUPI, TLS_LIBRARIES, Lab, free_port, model, run, wait_until
 from harness.clients import PskConnection
 from harness.stock import start_nginx
@@ -236,6 +237,14 @@ def test_a_signature_for_anything_else_and_an_unknown_account_get_one_reply(lab,
             replies.append(refused_login(lab, visitor, claim, signature))
         claim = visitor.claim(bytes(16), account.public_key)
         assert replies == [refused_login(lab, visitor, claim, signature, "account: unknown")] * 4
+
+
+def test_the_key_that_stands_in_for_an_unknown_accounts_lets_nobody_in(lab, aanf):
+    secret = serialization.load_pem_private_key((lab.tmp / "safe/key.pem").read_bytes(), None)
+    with Visitor(lab, lab.af) as visitor:
+        claim = visitor.claim(bytes(16), octets(aanf.trace_key))
+        signature = ecdsa_sign(secret.private_numbers().private_value, claim.text("login"))
+        refused_login(lab, visitor, claim, signature, "account: unknown")
 
 
 def test_a_registration_needs_a_tag_from_the_operator(lab, aanf):
