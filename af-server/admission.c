@@ -3,6 +3,7 @@
 #include <openssl/crypto.h>
 
 #include "af-server/visitor.h"
+#include "core/pe/concealed.h"
 #include "support/clock.h"
 #include "support/log.h"
 #include "tls-profiles/profile2/tls.h"
@@ -25,6 +26,7 @@ typedef struct {
     akma_digest answer;
     akma_lookup lookup;
     int64_t renew_at;
+    int64_t shown_at; /* when the connection first showed this id */
     int failed_renewals;
 } entry;
 
@@ -32,7 +34,7 @@ typedef struct {
  * id, which the shared cache does not keep. */
 typedef struct {
     akma_credential credential;
-    int64_t renew_at;
+    int64_t renew_at, shown_at;
     size_t identity_len;
     uint8_t identity[];
 } memo;
@@ -87,6 +89,16 @@ static int64_t renewal_time(const entry *self)
     return stale < self->lookup.credential.expiry ? stale : self->lookup.credential.expiry;
 }
 
+/* The AAnF answers for a one-time id for minutes only, so that later its refusal would say nothing
+ * of the subscriber. The key then serves until its own expiry. */
+static bool is_past_asking(const entry *self, const akma_credential *credential)
+{
+    int64_t now = akma_now();
+
+    return credential->mode != AKMA_MODE_AKMA && now > self->shown_at + AKMA_PE_SURE_SECONDS &&
+           now < credential->expiry;
+}
+
 static void remember(entry *self, akma_bytes identity)
 {
     memo *kept = OPENSSL_malloc(sizeof *kept + identity.len);
@@ -96,6 +108,7 @@ static void remember(entry *self, akma_bytes identity)
         return;
     kept->credential = self->lookup.credential;
     kept->renew_at = self->renew_at;
+    kept->shown_at = self->shown_at;
     kept->identity_len = identity.len;
     memcpy(kept->identity, identity.data, identity.len);
     akma_slot_set(self->request, &memo_slot, kept, memo_free);
@@ -200,9 +213,14 @@ static void renewal_answered(void *arg)
 static void renew(void *arg)
 {
     entry *self = arg;
+    const akma_credential *credential = &akma_visitor_of(self->request)->credential;
     akma_bytes identity;
     akma_ua_id ua_id;
 
+    if (is_past_asking(self, credential)) {
+        akma_visitor_serve_until(self->request, credential->expiry);
+        return;
+    }
     if (!name_key(self, &identity, &ua_id)) {
         akma_visitor_dismiss(self->request, "its key has expired");
         return;
@@ -283,9 +301,27 @@ static void key_answered(void *arg)
     }
 }
 
-static void find_key(entry *self)
+/* Takes the connection's last key, if it is this identity's and need not be asked for again. */
+static bool recall(entry *self, akma_bytes identity)
 {
     const memo *kept = akma_slot_get(self->request, &memo_slot);
+
+    if (kept == NULL || !akma_bytes_equal(identity, AKMA_BYTES(kept->identity, kept->identity_len)))
+        return false;
+    self->shown_at = kept->shown_at;
+    if (akma_now() >= kept->renew_at) {
+        if (!is_past_asking(self, &kept->credential))
+            return false;
+        /* The next connection brings a new id, which the AAnF can judge. */
+        akma_reply_then_close(self->request);
+    }
+    self->lookup.credential = kept->credential;
+    self->renew_at = kept->renew_at;
+    return true;
+}
+
+static void find_key(entry *self)
+{
     akma_bytes a_kid;
     akma_ua_id ua_id;
 
@@ -295,10 +331,7 @@ static void find_key(entry *self)
         refuse_key(self);
         return;
     }
-    if (kept != NULL && akma_now() < kept->renew_at &&
-        akma_bytes_equal(a_kid, AKMA_BYTES(kept->identity, kept->identity_len))) {
-        self->lookup.credential = kept->credential;
-        self->renew_at = kept->renew_at;
+    if (recall(self, a_kid)) {
         use_key(self);
         return;
     }
@@ -360,6 +393,7 @@ void akma_admission_check(akma_admission *admission, akma_request *request)
     }
     self->admission = admission;
     self->request = request;
+    self->shown_at = akma_now();
     request->user = self;
     request->free_user = entry_free;
     if (handshake != NULL)

@@ -35,6 +35,9 @@ AKMA_MUST_CHECK akma_status akma_kdf(const akma_crypto *crypto, akma_key *out, a
 AKMA_MUST_CHECK akma_status akma_kdf_on(EVP_MAC_CTX *hmac, akma_key *out, akma_bytes key,
                                         uint8_t fc, const akma_bytes *params, size_t count);
 
+/* Of the subkey of K_AKMA with which a device asks its home network about its context. */
+#define AKMA_CONTEXT_PROOF_LABEL "context check"
+
 /* KDF(key, F0, label): the key for one use of key. */
 AKMA_MUST_CHECK akma_status akma_subkey(const akma_crypto *crypto, akma_key *out,
                                         const akma_key *key, const char *label);

@@ -4,11 +4,21 @@
 
 #include "core/codec.h"
 
+#define PERIOD_SECONDS 300
+#define DATE_LEN 8
+
 bool akma_pe_is_anonymous(const akma_pe_message *message)
 {
     static const akma_key zero = {0};
 
     return akma_bytes_equal(akma_key_bytes(&message->t), akma_key_bytes(&zero));
+}
+
+bool akma_pe_is_current(const akma_pe_message *message, int64_t now)
+{
+    int64_t into_period = now - (message->date - message->date % PERIOD_SECONDS);
+
+    return into_period >= -PERIOD_SECONDS / 2 && into_period < PERIOD_SECONDS * 3 / 2;
 }
 
 void akma_put_pe_message(akma_buf *buf, const akma_pe_message *message)
@@ -18,6 +28,22 @@ void akma_put_pe_message(akma_buf *buf, const akma_pe_message *message)
     akma_put_vec16(buf, akma_text(message->a_kid));
     akma_put_vec16(buf, akma_af_id_bytes(room, &message->af_id));
     akma_put_vec16(buf, akma_key_bytes(&message->t));
+    if (message->date != 0) {
+        akma_put_uint(buf, 2, DATE_LEN);
+        akma_put_uint(buf, DATE_LEN, (uint64_t)message->date);
+    }
+}
+
+static bool read_date(akma_reader *reader, int64_t *date)
+{
+    uint16_t len;
+    uint64_t value = 0;
+
+    if (reader->left > 0 && !(akma_read_u16(reader, &len) && len == DATE_LEN &&
+                              akma_read_u64(reader, &value) && value > 0 && value <= INT64_MAX))
+        return false;
+    *date = (int64_t)value;
+    return true;
 }
 
 static bool read_af_id(akma_af_id *af_id, akma_bytes in)
@@ -40,8 +66,8 @@ akma_status akma_pe_message_parse(akma_pe_message *message, akma_bytes in)
     akma_a_kid parsed;
 
     if (akma_read_vec16(&reader, &a_kid) && akma_read_vec16(&reader, &af_id) &&
-        akma_read_vec16(&reader, &t) && reader.left == 0 && t.len == AKMA_KEY_LEN &&
-        akma_a_kid_parse(&parsed, a_kid) == AKMA_OK && !parsed.concealed &&
+        akma_read_vec16(&reader, &t) && read_date(&reader, &message->date) && reader.left == 0 &&
+        t.len == AKMA_KEY_LEN && akma_a_kid_parse(&parsed, a_kid) == AKMA_OK && !parsed.concealed &&
         akma_copy_text(message->a_kid, sizeof message->a_kid, a_kid) == AKMA_OK &&
         read_af_id(&message->af_id, af_id)) {
         memcpy(message->t.bytes, t.data, t.len);

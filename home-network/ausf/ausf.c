@@ -6,6 +6,7 @@
 #include <openssl/crypto.h>
 
 #include "core/eap/keys.h"
+#include "core/kdf.h"
 #include "core/suci.h"
 #include "home-network/5gc/5gc.h"
 #include "home-network/5gc/nudm.h"
@@ -180,8 +181,15 @@ akma_status akma_ausf_succeeded(akma_hn_call *call, const akma_auth_result *resu
     return akma_hn_put(call, "authResult", json_string("AUTHENTICATION_SUCCESS"));
 }
 
-/* Replaces the subscriber's AKMA context with one from K_AUSF, durably, and adds authResult, aKId
- * and expiry to the reply. */
+/* The device dates its concealed ids by it. */
+static akma_status tell_time(akma_hn_call *call)
+{
+    char now[AKMA_RFC3339_SIZE];
+    return akma_hn_put(call, "time", json_string(akma_rfc3339_encode(now, akma_now())));
+}
+
+/* Replaces the subscriber's AKMA context with one from K_AUSF, durably, and adds authResult, aKId,
+ * expiry and time to the reply. */
 static akma_status succeed(akma_hn_call *call, const akma_auth_result *result)
 {
     akma_anchor made;
@@ -197,7 +205,32 @@ static akma_status succeed(akma_hn_call *call, const akma_auth_result *result)
     st = akma_ausf_succeeded(call, result);
     if (st == AKMA_OK)
         st = akma_hn_put(call, "aKId", json_string(made.a_kid));
-    return st == AKMA_OK ? akma_hn_put(call, "expiry", json_string(expiry)) : st;
+    if (st == AKMA_OK)
+        st = akma_hn_put(call, "expiry", json_string(expiry));
+    return st == AKMA_OK ? tell_time(call) : st;
+}
+
+/* Only the holder of K_AKMA is told that a context lives, so that no observer can watch an A-KID.
+ */
+static akma_status check_context(akma_hn_call *call)
+{
+    akma_context context = {0};
+    akma_key shown = {0}, proof = {0};
+    const char *a_kid = NULL;
+    akma_status st = akma_hn_text(call, call->body, "aKId", &a_kid);
+    if (st == AKMA_OK)
+        st = akma_hn_hex(call, call->body, "proof", shown.bytes, sizeof shown);
+    if (st == AKMA_OK)
+        st = akma_aanf_find(call->hn, &context, a_kid, &call->err);
+    if (st == AKMA_OK)
+        st = akma_subkey(call->hn->crypto, &proof, &context.k_akma, AKMA_CONTEXT_PROOF_LABEL);
+    bool is_live =
+        st == AKMA_OK && akma_bytes_equal(akma_key_bytes(&shown), akma_key_bytes(&proof));
+    OPENSSL_cleanse(&context, sizeof context);
+    OPENSSL_cleanse(&proof, sizeof proof);
+    if (st == AKMA_OK || st == AKMA_E_NOT_FOUND)
+        st = akma_hn_put(call, "live", json_boolean(is_live));
+    return st == AKMA_OK ? tell_time(call) : st;
 }
 
 /* Finds the method, and gives the call its module's state. */
@@ -378,6 +411,7 @@ static akma_status equip_devices(akma_lab *lab, akma_error *err)
 static const akma_hn_route ROUTES[] = {
     {.path = "/akma-lab/v1/ue-authentications", AKMA_HN_FOR_ANYONE, begin},
     {.path = "/akma-lab/v1/ue-authentications/confirmation", AKMA_HN_FOR_ANYONE, go_on},
+    {.path = "/akma-lab/v1/context-checks", AKMA_HN_FOR_ANYONE, check_context},
     {0},
 };
 

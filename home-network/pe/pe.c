@@ -15,6 +15,7 @@
 typedef struct {
     akma_key k_mno;
     int64_t lifetime;
+    bool accepts_undated;
     pthread_rwlock_t lock;
     akma_pe_keys keys;
     _Atomic int64_t read_at_ms;
@@ -81,6 +82,18 @@ static akma_status open_id(const akma_hn *hn, akma_pe_message *message, akma_key
                      akma_status_text(st));
 }
 
+static akma_status check_date(const opener *self, const akma_pe_message *message, akma_error *err)
+{
+    int64_t now = akma_now();
+    if (message->date == 0 && !self->accepts_undated)
+        return AKMA_FAIL(err, AKMA_E_NOT_FOUND,
+                         "the concealed id has no date, and pe_akma.accept_undated is off");
+    if (message->date != 0 && !akma_pe_is_current(message, now))
+        return AKMA_FAIL(err, AKMA_E_NOT_FOUND, "the concealed id %s",
+                         message->date < now ? "has expired" : "is dated in the future");
+    return AKMA_OK;
+}
+
 akma_status akma_pe_resolve(const akma_hn *hn, akma_context_finder *find, akma_pe_grant *grant,
                             const akma_a_kid *id, const akma_af_id *af_id, akma_error *err)
 {
@@ -92,6 +105,9 @@ akma_status akma_pe_resolve(const akma_hn *hn, akma_context_finder *find, akma_p
     *grant = (akma_pe_grant){.expiry = akma_now() + self->lifetime};
 
     akma_status st = open_id(hn, &message, &k_sh, id, af_id, err);
+    /* Before the store is asked, or the time taken would still tell when the context ends. */
+    if (st == AKMA_OK)
+        st = check_date(self, &message, err);
     if (st == AKMA_OK)
         st = find(hn, &context, message.a_kid, err);
     if (st == AKMA_OK)
@@ -120,9 +136,10 @@ static akma_status start(const akma_hn *hn, akma_server *server, void **state, a
         return AKMA_FAIL_PLAIN(err, AKMA_E_NO_MEMORY);
     /* With the default kind, steady traffic could keep a rotation waiting for ever. */
     self->lock = (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
-    akma_config_only(hn->config, "pe_akma", AKMA_NAMES("key_seconds"), err);
+    akma_config_only(hn->config, "pe_akma", AKMA_NAMES("key_seconds", "accept_undated"), err);
     self->lifetime =
         (int64_t)akma_config_uint(hn->config, "pe_akma.key_seconds", 3600, 1, INT32_MAX, err);
+    self->accepts_undated = akma_config_bool(hn->config, "pe_akma.accept_undated", true, err);
     akma_status st = err->status;
     if (st == AKMA_OK)
         st = akma_store_secret(hn->store, "K_MNO", &self->k_mno, err);

@@ -7,6 +7,7 @@
 #include <openssl/crypto.h>
 
 #include "keys/ue/agent.h"
+#include "keys/ue/standing.h"
 #include "keys/ue/state.h"
 #include "support/clock.h"
 
@@ -135,6 +136,7 @@ static akma_status check_outcome(const json_t *reply, akma_ue_context *context, 
     if (expiry == NULL || !akma_rfc3339_decode(&context->expiry, akma_text(expiry)) ||
         context->expiry <= context->attached)
         context->expiry = 0;
+    akma_standing_set_clock(context, reply);
     return AKMA_OK;
 }
 
@@ -235,7 +237,7 @@ static akma_status attach_locked(const akma_device *device, const akma_attach_me
                                  const akma_agreement *agreed, akma_error *err)
 {
     akma_attach attach = {.device = device};
-    akma_ue_context context = {0};
+    akma_ue_context context = {.dates_ids = true};
     akma_a_tid_form form = {0};
     akma_method_need need = method != NULL         ? method->need
                             : agreed->is_challenge ? AKMA_NEEDS_K
@@ -287,87 +289,129 @@ akma_status akma_device_context(const akma_device *device, akma_ue_context *cont
     return st;
 }
 
-/* Whether there is a live context whose A-KID is not stale. If not, *method is changed to the one
- * that must replace it. Sets err only for a context that must not be replaced, because a later
- * release wrote it, or because it is adopted: an attach of our own would end the key that the other
- * stack holds. */
-static bool has_context_but(const akma_device *device, const char *stale, const char **method,
+/* Why, and by what, a context is to be replaced. */
+typedef struct {
+    const char *method;           /* its name, or NULL for the setting */
+    const akma_agreement *agreed; /* or NULL; taken in place of any method */
+    const char *stale;            /* the A-KID to replace, "" for none, or NULL for any */
+    bool is_hearsay;              /* only a service says that it is stale */
+} order;
+
+/* Whether a context that a service has refused stays. A service that could make a device attach
+ * would see that device's concealed ids die together. */
+static akma_status ask_home(const akma_device *device, akma_ue_context *old, bool *stays,
                             akma_error *err)
 {
-    akma_ue_context context;
     akma_error why = {0};
-    bool is_found = akma_device_context(device, &context, &why) == AKMA_OK && stale != NULL;
-    bool usable = is_found && !akma_ue_has_expired(&context) && strcmp(context.a_kid, stale) != 0;
+    akma_status st = akma_standing_ask(device, old, stays, &why);
 
-    if (why.status == AKMA_E_UNSUPPORTED)
-        akma_error_set(err, why.status, "%s", why.text);
-    else if (is_found && !usable && strcmp(context.method, ADOPTED) == 0)
-        akma_error_set(err, AKMA_E_STATE,
-                       "this key came from another 5G stack: give akma-ue attach that stack's "
-                       "latest --kausf, or --rand and --autn; or run it with neither");
-    else if (is_found && !usable && strcmp(context.method, AKMA_STORED_KEY_METHOD) == 0)
-        *method = AKMA_STORED_KEY_METHOD;
-    OPENSSL_cleanse(&context, sizeof context);
-    return usable;
+    if (*stays)
+        akma_narrate(device, "the home network says that the key is good");
+    /* Another stack's key is only read again, which ends none. */
+    if (st == AKMA_OK || strcmp(old->method, ADOPTED) == 0 ||
+        strcmp(old->method, AKMA_STORED_KEY_METHOD) == 0)
+        return AKMA_OK;
+    return AKMA_FAIL(err, st, "%s", why.text);
 }
 
-static void attach_with_hooks(const akma_device *device, const char *name,
-                              const akma_agreement *agreed, bool is_refused, akma_error *err)
+/* old is the context that the order finds stale or expired, or all zero. */
+static akma_status carry_out(const akma_device *device, const order *what, akma_ue_context *old,
+                             bool *stays, akma_error *err)
+{
+    const akma_attach_method *method = NULL;
+    bool rereads = strcmp(old->method, AKMA_STORED_KEY_METHOD) == 0;
+    akma_status st = AKMA_OK;
+
+    if (what->is_hearsay && old->a_kid[0] != '\0' && strcmp(old->a_kid, what->stale) == 0)
+        st = ask_home(device, old, stays, err);
+    if (st != AKMA_OK || *stays)
+        return st;
+    /* An attach of our own would end the key that the other stack holds. */
+    if (strcmp(old->method, ADOPTED) == 0)
+        return AKMA_FAIL(err, AKMA_E_STATE,
+                         "this key came from another 5G stack: give akma-ue attach that stack's "
+                         "latest --kausf, or --rand and --autn; or run it with neither");
+    if (what->agreed == NULL)
+        st = find_method(&method, device, rereads ? AKMA_STORED_KEY_METHOD : what->method, err);
+    return st == AKMA_OK ? attach_locked(device, method, what->agreed, err) : st;
+}
+
+static void carry_out_with_hooks(const akma_device *device, const order *what, akma_ue_context *old,
+                                 akma_error *err)
 {
     const akma_attach_hooks *hooks = device->hooks;
-    const akma_attach_method *method = NULL;
+    bool is_refused = what->stale != NULL && what->stale[0] != '\0', stays = false;
 
     if (hooks != NULL && hooks->begin != NULL &&
         hooks->begin(hooks->arg, is_refused, err) != AKMA_OK)
         return;
-
-    akma_status st = agreed == NULL ? find_method(&method, device, name, err) : AKMA_OK;
     /* A step that has recovered may have left its error behind. */
-    err->status = st == AKMA_OK ? attach_locked(device, method, agreed, err) : st;
+    err->status = carry_out(device, what, old, &stays, err);
     if (hooks != NULL)
-        hooks->end(hooks->arg, err);
+        hooks->end(hooks->arg, stays, err);
 }
 
-/* Takes what is agreed if there is such, and else runs the named method. With no stale, it always
- * does. */
-static akma_status replace_context(const akma_device *device, const char *name,
-                                   const akma_agreement *agreed, const char *stale, akma_error *err)
+/* Whether there is a live context whose A-KID is not stale. With no stale there is none, and
+ * context is all zero. Sets err only for one that a later release wrote, which must stay. */
+static bool has_context_but(const akma_device *device, const char *stale, akma_ue_context *context,
+                            akma_error *err)
 {
+    akma_error why = {0};
+    bool is_found = akma_device_context(device, context, &why) == AKMA_OK && stale != NULL;
+
+    if (why.status == AKMA_E_UNSUPPORTED)
+        akma_error_set(err, why.status, "%s", why.text);
+    if (!is_found)
+        OPENSSL_cleanse(context, sizeof *context);
+    return is_found && !akma_ue_has_expired(context) && strcmp(context->a_kid, stale) != 0;
+}
+
+static akma_status replace_context(const akma_device *device, const order *what, akma_error *err)
+{
+    const akma_ue_settings *settings = akma_ue_settings_of(device->ue);
+    akma_ue_context old;
     akma_error why = {0};
     int lock = -1;
 
-    if (akma_state_lock(&lock, akma_ue_settings_of(device->ue)->state, "attach", &why) == AKMA_OK &&
-        !has_context_but(device, stale, &name, &why) && why.status == AKMA_OK)
-        attach_with_hooks(device, name, agreed, stale != NULL && stale[0] != '\0', &why);
+    if (settings->agent != NULL && what->stale != NULL)
+        return akma_agent_ask(settings->agent,
+                              json_pack("{ss ss}", "ask", "renew", "a_kid", what->stale), NULL,
+                              AKMA_AGENT_WAIT_MS, err);
+    if (akma_state_lock(&lock, settings->state, "attach", &why) == AKMA_OK &&
+        !has_context_but(device, what->stale, &old, &why) && why.status == AKMA_OK)
+        carry_out_with_hooks(device, what, &old, &why);
     akma_state_unlock(lock);
+    OPENSSL_cleanse(&old, sizeof old);
     return why.status == AKMA_OK ? AKMA_OK : AKMA_FAIL(err, why.status, "%s", why.text);
 }
 
 akma_status akma_device_attach(const akma_device *device, const char *method, akma_error *err)
 {
-    return replace_context(device, method, NULL, NULL, err);
+    return replace_context(device, &(order){.method = method}, err);
 }
 
 akma_status akma_device_renew(const akma_device *device, const char *stale, akma_error *err)
 {
-    const char *agent = akma_ue_settings_of(device->ue)->agent;
+    return replace_context(device, &(order){.stale = stale}, err);
+}
 
-    if (agent != NULL)
-        return akma_agent_ask(agent, json_pack("{ss ss}", "ask", "renew", "a_kid", stale), NULL,
-                              AKMA_AGENT_WAIT_MS, err);
-    return replace_context(device, NULL, NULL, stale, err);
+akma_status akma_device_recover(const akma_device *device, const char *refused, akma_error *err)
+{
+    return replace_context(device, &(order){.stale = refused, .is_hearsay = true}, err);
 }
 
 akma_status akma_device_ready(const akma_device *device, akma_error *err)
 {
-    return akma_ue_settings_of(device->ue)->agent != NULL ||
-                   has_context_but(device, "", &(const char *){NULL}, NULL)
-               ? AKMA_OK
-               : akma_device_renew(device, "", err);
+    akma_ue_context context;
+    bool is_ready = akma_ue_settings_of(device->ue)->agent != NULL ||
+                    has_context_but(device, "", &context, NULL);
+
+    OPENSSL_cleanse(&context, sizeof context);
+    return is_ready ? AKMA_OK : akma_device_renew(device, "", err);
 }
 
 akma_status akma_device_adopt(const akma_device *device, const akma_agreement *agreed,
                               akma_error *err)
 {
-    return replace_context(device, NULL, agreed, NULL, err);
+    return replace_context(device, &(order){.agreed = agreed}, err);
 }

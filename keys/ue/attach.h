@@ -52,11 +52,16 @@ AKMA_MUST_CHECK akma_status akma_attach_confirm(akma_attach *attach, json_t *bod
 AKMA_MUST_CHECK akma_status akma_device_attach(const akma_device *device, const char *method,
                                                akma_error *err);
 
-/* The same in place of a context that was refused, whose A-KID is stale; "" if there was none. It
- * does nothing if another process has attached meanwhile, and fails for an adopted context. An
- * agent is asked to do it. */
+/* The same in place of the context whose A-KID is stale; "" if there was none. Never call it on a
+ * service's word. It does nothing if another process has attached meanwhile, and fails for an
+ * adopted context. An agent is asked to do it. */
 AKMA_MUST_CHECK akma_status akma_device_renew(const akma_device *device, const char *stale,
                                               akma_error *err);
+
+/* After a service has refused a key of this A-KID: renews only if the home network no longer has
+ * the context, and otherwise learns its time. On success one more try is worth while. */
+AKMA_MUST_CHECK akma_status akma_device_recover(const akma_device *device, const char *refused,
+                                                akma_error *err);
 
 /* As akma_ue_context_of, but the context of a SIM that has since been changed is not found. */
 AKMA_MUST_CHECK akma_status akma_device_context(const akma_device *device, akma_ue_context *context,

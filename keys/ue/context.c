@@ -12,6 +12,9 @@
 #define CONTEXT_FILE "%s/context.json"
 #define K_UE_FILE "%s/pseudonym-key.json"
 
+/* More than any two clocks differ, and far from overflow. */
+#define MAX_OFFSET (INT64_C(1) << 40)
+
 static bool read_text(const json_t *object, const char *name, char *out, size_t size)
 {
     const char *text = akma_json_text(object, name);
@@ -32,6 +35,7 @@ static bool read_members(akma_ue_context *context, const json_t *object)
     const char *supi = akma_json_text(object, "supi");
     akma_a_kid a_kid;
 
+    context->dates_ids = json_object_get(object, "clock_offset") != NULL;
     return supi != NULL && akma_supi_parse(&context->supi, akma_text(supi)) == AKMA_OK &&
            read_text(object, "a_kid", context->a_kid, sizeof context->a_kid) &&
            akma_a_kid_parse(&a_kid, akma_text(context->a_kid)) == AKMA_OK && !a_kid.concealed &&
@@ -40,7 +44,9 @@ static bool read_members(akma_ue_context *context, const json_t *object)
            read_text(object, "snn", context->snn, sizeof context->snn) &&
            read_text(object, "method", context->method, sizeof context->method) &&
            read_time(object, "attached", &context->attached) &&
-           read_time(object, "expiry", &context->expiry);
+           read_time(object, "expiry", &context->expiry) &&
+           (!context->dates_ids || read_time(object, "clock_offset", &context->clock_offset)) &&
+           context->clock_offset > -MAX_OFFSET && context->clock_offset < MAX_OFFSET;
 }
 
 akma_status akma_context_read(akma_ue_context *context, const char *folder, akma_error *err)
@@ -90,11 +96,12 @@ akma_status akma_context_write(const akma_ue_context *context, const char *folde
         return st;
 
     json_t *object =
-        json_pack("{ss ss so so ss ss sI sI}", "supi", context->supi.text, "a_kid", context->a_kid,
-                  "k_akma", akma_json_of_hex(akma_key_bytes(&context->k_akma)), "k_ausf",
-                  akma_json_of_hex(akma_key_bytes(&context->k_ausf)), "snn", context->snn, "method",
-                  context->method, "attached", (json_int_t)context->attached, "expiry",
-                  (json_int_t)context->expiry);
+        json_pack("{ss ss so so ss ss sI sI so*}", "supi", context->supi.text, "a_kid",
+                  context->a_kid, "k_akma", akma_json_of_hex(akma_key_bytes(&context->k_akma)),
+                  "k_ausf", akma_json_of_hex(akma_key_bytes(&context->k_ausf)), "snn", context->snn,
+                  "method", context->method, "attached", (json_int_t)context->attached, "expiry",
+                  (json_int_t)context->expiry, "clock_offset",
+                  context->dates_ids ? json_integer(context->clock_offset) : NULL);
     return akma_state_replace(path, object, err);
 }
 

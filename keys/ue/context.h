@@ -13,8 +13,10 @@ typedef struct {
     akma_key k_ausf;
     char snn[AKMA_SNN_SIZE];
     char method[32];
-    int64_t attached; /* as akma_now */
-    int64_t expiry;   /* or 0 if the network named none */
+    int64_t attached;     /* as akma_now */
+    int64_t expiry;       /* or 0 if the network named none */
+    bool dates_ids;       /* false for a home network that would refuse a date in a concealed id */
+    int64_t clock_offset; /* the network's clock less ours, in seconds */
 } akma_ue_context;
 
 /* The readers fail as akma_state_read does, and their output is then all zero. */

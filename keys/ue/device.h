@@ -14,7 +14,8 @@ typedef struct {
     /* Or NULL. It may forbid the attach. is_refused: there is a key, which a peer did not take. */
     akma_status (*begin)(void *arg, bool is_refused, akma_error *err);
     void (*commit)(void *arg); /* ahead of a message that may end the old key */
-    void (*end)(void *arg, const akma_error *outcome);
+    /* stays: the home network has vouched for the old key, so there was no attach. */
+    void (*end)(void *arg, bool stays, const akma_error *outcome);
 } akma_attach_hooks;
 
 /* Set ue. All else may be zero. */

@@ -260,9 +260,19 @@ static akma_status derive_t(const akma_ue *ue, akma_key *t, const char *user_id,
     return AKMA_OK;
 }
 
+static akma_status pick_date(const akma_ue *ue, int64_t *date, const akma_ue_context *context)
+{
+    uint32_t chance = 0;
+    akma_status st = akma_random(akma_ue_crypto(ue), &chance, sizeof chance);
+
+    *date = akma_now() + context->clock_offset + chance % (2 * AKMA_PE_BLUR_SECONDS + 1) -
+            AKMA_PE_BLUR_SECONDS;
+    return st;
+}
+
 /* Turns K_AF into K'_AF, under a fresh concealed id. */
 static akma_status conceal(const akma_ue *ue, akma_ue_key *key, const akma_ue_target *target,
-                           akma_error *err)
+                           const akma_ue_context *context, akma_error *err)
 {
     akma_pe_message message = {.af_id = key->af_id};
     akma_key k_sh = {0};
@@ -276,7 +286,10 @@ static akma_status conceal(const akma_ue *ue, akma_ue_key *key, const akma_ue_ta
         return st;
 
     snprintf(message.a_kid, sizeof message.a_kid, "%s", key->a_kid);
-    st = akma_pe_conceal(ue->pe_key, &key->identity, &k_sh, &message);
+    if (context->dates_ids)
+        st = pick_date(ue, &message.date, context);
+    if (st == AKMA_OK)
+        st = akma_pe_conceal(ue->pe_key, &key->identity, &k_sh, &message);
     if (st == AKMA_OK)
         st = akma_derive_pe_k_af(ue->provider, &key->key, &k_sh, &key->key);
     OPENSSL_cleanse(&k_sh, sizeof k_sh);
@@ -286,7 +299,8 @@ static akma_status conceal(const akma_ue *ue, akma_ue_key *key, const akma_ue_ta
     return AKMA_OK;
 }
 
-static akma_status derive_k_af(akma_ue *ue, akma_ue_key *key, akma_error *err)
+static akma_status derive_here(akma_ue *ue, akma_ue_key *key, const akma_ue_target *target,
+                               akma_error *err)
 {
     akma_ue_context context;
     akma_status st = akma_ue_context_of(ue, &context, err);
@@ -299,6 +313,10 @@ static akma_status derive_k_af(akma_ue *ue, akma_ue_key *key, akma_error *err)
     else if ((st = akma_derive_k_af(ue->provider, &key->key, &context.k_akma, &key->af_id)) !=
              AKMA_OK)
         akma_error_set(err, st, "cannot derive K_AF: %s", akma_status_text(st));
+    else if (target->mode == AKMA_MODE_AKMA)
+        akma_put_bytes(&key->identity, akma_text(key->a_kid));
+    else
+        st = conceal(ue, key, target, &context, err);
     OPENSSL_cleanse(&context, sizeof context);
     return st;
 }
@@ -355,12 +373,8 @@ akma_status akma_ue_derive(akma_ue *ue, akma_ue_key *key, const akma_ue_target *
         return AKMA_FAIL(err, st, "'%.80s' is not a service's FQDN: %s", target->fqdn,
                          akma_status_text(st));
 
-    if (ue->settings.agent != NULL)
-        st = ask_agent(ue, key, target, err);
-    else if ((st = derive_k_af(ue, key, err)) == AKMA_OK && target->mode == AKMA_MODE_AKMA)
-        akma_put_bytes(&key->identity, akma_text(key->a_kid));
-    else if (st == AKMA_OK)
-        st = conceal(ue, key, target, err);
+    st = ue->settings.agent != NULL ? ask_agent(ue, key, target, err)
+                                    : derive_here(ue, key, target, err);
     if (st == AKMA_OK && key->identity.status != AKMA_OK)
         st = AKMA_FAIL_PLAIN(err, key->identity.status);
     if (st != AKMA_OK)

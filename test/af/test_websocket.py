@@ -8,10 +8,12 @@ import random
 import socket
 import ssl
 import threading
+import time
 
 import pytest
 from harness import SANITIZE, SUPI, TLS_LIBRARIES, run, wait_until
 from harness.clients import CertificateConnection, DigestConnection, PskConnection
+from harness.mishaps import Clock
 from harness.usage import resident_kib
 from websockets.exceptions import ConnectionClosed, ConnectionClosedError, InvalidStatusCode
 from websockets.legacy.client import connect
@@ -209,6 +211,21 @@ def test_a_one_time_id_does_not_keep_a_removed_subscriber_in(lab, echo, mode):
         run("akma-hn", "subscribers", "-c", lab.hn_yaml, "remove", SUPI)
         stream.read()
         wait_until(lambda: kept.call().status == 403)
+    af.wait_for("ending a request of 127.0.0.1: the AAnF has no key")
+
+
+def test_it_outlives_its_one_time_id_and_ends_with_its_key(lab, echo):
+    clock = Clock(lab.tmp)
+    lab.start_hn({"pe_akma.key_seconds": 707}, env=clock.env)
+    lab.attach()
+    af = lab.start_af("--upstream", echo.url, settings={"cache.seconds": 1}, env=clock.env)
+    key, started = lab.key("--mode", "pe"), time.time()
+    with PskConnection(af.port, key) as tunnel, tunnel.sock.makefile("rb") as stream:
+        tunnel.request("GET", "/", headers=UPGRADE)
+        assert stream.readline().startswith(b"HTTP/1.1 101")
+        clock.shift(700)
+        stream.read()
+    assert time.time() - started > 5
     af.wait_for("ending a request of 127.0.0.1: the AAnF has no key")
 
 

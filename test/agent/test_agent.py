@@ -94,10 +94,13 @@ def test_its_own_user_attaches_through_it(lab, client_of):
     assert "which the agent keeps" in client.ue("sap", "https://localhost:1/", status=1).stderr
 
 
-def test_an_app_cannot_make_it_attach_without_end(lab, client_of):
-    client = client_of(lab, 65534)
-    answers = [ask(lab, client, {"ask": "renew", "a_kid": lab.key()["a_kid"]}) for _ in range(6)]
-    assert answers[:5] == [{}] * 5 and "attached too often" in answers[5]["error"]
+def test_an_app_cannot_make_it_attach_nor_ask_without_end(lab, client_of):
+    client, a_kid = client_of(lab, 65534), lab.key()["a_kid"]
+    answers = []
+    while len(answers) < 100 and not any(answers):
+        answers.append(ask(lab, client, {"ask": "renew", "a_kid": a_kid}))
+    assert len(answers) > 10 and "too many keys were refused" in answers[-1]["error"]
+    assert lab.key()["a_kid"] == a_kid
     assert SUPI in client.curl(lab.start_af())
 
 

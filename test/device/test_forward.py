@@ -153,14 +153,15 @@ def test_a_wait_ends_with_its_client_or_its_timeout(home, nginx, local):
     assert Application.events.get(timeout=40) == b"left"
 
 
-def test_refusals_cause_few_attaches(lab):
+def test_refusals_cause_no_attach_and_few_questions(lab):
     lab.start_hn()
     lab.attach()
     forbidding = forward(lab, lab.start_af(settings={"modes": ["pe"]}).port)
     assert b"access denied" in call(forbidding).read() and "attached" not in forbidding.log
     local = forward(lab, start_s_server(lab).port)
-    assert [b"attached too often" in call(local).read() for _ in range(7)] == [False] * 5 + [True] * 2
-    assert local.log.count("info: attached") == 5
+    limited = [b"too many keys were refused" in call(local).read() for _ in range(20)]
+    assert not any(limited[:10]) and any(limited)
+    assert local.log.count("a service refused a key that is good") >= 10 and "attached" not in local.log
 
 
 def test_websocket(home):

@@ -90,7 +90,7 @@ def test_a_refused_key_that_cannot_be_replaced_gives_both_reasons(device, af, pr
     device.set({"home_network.url": f"https://127.0.0.1:{free_port()}"})
     message = device.refusal(af, "--profile", profile)
     assert ("403" if profile == 1 else "key") in message.split(";")[0]
-    assert "a new attach failed: cannot reach the home network" in message
+    assert "could not be checked or renewed: cannot reach the home network" in message
 
 
 def test_an_expired_context_is_replaced_before_it_is_shown(device, af):

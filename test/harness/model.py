@@ -132,12 +132,12 @@ class Device:
         assert reply.status == 200 and reply.json["authResult"] == "AUTHENTICATION_SUCCESS", reply
         return reply.json
 
-    def conceal(self, operator, t, fqdn="localhost", ua_id="0100000007"):
-        """PE-AKMA: the envelope for the pe_akma section `operator`, and K'_AF."""
+    def conceal(self, operator, t, fqdn="localhost", ua_id="0100000007", more=()):
+        """PE-AKMA: the envelope for the pe_akma section `operator`, and K'_AF. more follows T."""
         suite, public = int(operator["suite"]), bytes.fromhex(operator["public_key"])
         c, z = exchange(suite, public)
         k_sh = hashlib.sha256(z + b"\0\0\0\1" + c + public).digest()
-        parts = [self.a_kid.encode(), fqdn.encode() + bytes.fromhex(ua_id), t]
+        parts = [self.a_kid.encode(), fqdn.encode() + bytes.fromhex(ua_id), t, *more]
         message = b"".join(len(part).to_bytes(2, "big") + part for part in parts)
         sealed = bytes([suite, int(operator["key_id"])]) + c
         sealed += ctr(kdf(k_sh, 0xF0, b"enc")[:16], bytes(16), message)

@@ -60,7 +60,7 @@ static akma_status offer_key(void *self, uint16_t suite, const char *hint, akma_
 }
 
 /* AKMA has no signal for a stale key, so most refusals may be one. err holds that refusal, and is
- * cleared if there is now a new key to try. */
+ * cleared if there is now reason to try again. */
 static akma_status renew(akma_requester *requester, akma_error *err)
 {
     const akma_device *device = requester->tls.device;
@@ -70,9 +70,10 @@ static akma_status renew(akma_requester *requester, akma_error *err)
         return err->status;
     requester->renewed = true;
     akma_narrate(device, "the key was refused, and may be stale");
-    if (akma_device_renew(device, requester->psk.key.a_kid, &why) != AKMA_OK)
-        return AKMA_FAIL(err, err->status, "%.240s; %s%s", err->text,
-                         why.status == AKMA_E_STATE ? "" : "and a new attach failed: ", why.text);
+    if (akma_device_recover(device, requester->psk.key.a_kid, &why) != AKMA_OK)
+        return AKMA_FAIL(
+            err, err->status, "%.240s; %s%s", err->text,
+            why.status == AKMA_E_STATE ? "" : "and it could not be checked or renewed: ", why.text);
     akma_ue_key_free(&requester->psk.key);
     *err = (akma_error){0};
     return AKMA_OK;

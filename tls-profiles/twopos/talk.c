@@ -121,8 +121,10 @@ static akma_status talk_until_fresh(talk *t, akma_error *err)
             return status;
         if (attaches == MAX_ATTACHES)
             return AKMA_FAIL(err, status, "%s; does hn.yaml have a section `cosigner`?", err->text);
-        akma_narrate(t->device, "attaching again: %s", err->text);
-        if (akma_device_renew(t->device, t->key.a_kid, &why) != AKMA_OK)
+        akma_narrate(t->device, "the key was refused: %s", err->text);
+        /* Anyone on the path can refuse a handshake. */
+        if ((status == AKMA_E_EXPIRED ? akma_device_renew : akma_device_recover)(
+                t->device, t->key.a_kid, &why) != AKMA_OK)
             return AKMA_FAIL(err, why.status,
                              "the co-signer needs a new authentication by the SIM: %s", why.text);
     }

@@ -52,7 +52,7 @@ static akma_status renew(akma_asking *asking, akma_error *err)
     const char *stale = akma_json_text(asking->question, "a_kid");
 
     asking->reply = json_object();
-    return stale != NULL ? akma_device_renew(&asking->keeper->for_apps, stale, err)
+    return stale != NULL ? akma_device_recover(&asking->keeper->for_apps, stale, err)
                          : malformed(err);
 }
 

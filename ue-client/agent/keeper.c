@@ -30,9 +30,9 @@ static akma_status on_app_begin(void *arg, bool is_refused, akma_error *err)
     bool has_failed = self->last_failure.status != AKMA_OK;
     if (has_failed && akma_uptime_ms() < self->ended_at + FIRST_RETRY_MS)
         st = AKMA_FAIL(err, self->last_failure.status, "%s", self->last_failure.text);
-    else if (is_refused && !(self->is_charged = akma_rate_take(&self->attaches, akma_uptime_us())))
-        st =
-            AKMA_FAIL(err, AKMA_E_RATE_LIMITED, "it has attached too often; try again in a minute");
+    else if (is_refused && !(self->is_charged = akma_rate_take(&self->reports, akma_uptime_us())))
+        st = AKMA_FAIL(err, AKMA_E_RATE_LIMITED,
+                       "too many keys were refused; try again in 5 seconds");
     else if (!has_failed)
         self->closed_until = akma_uptime_ms() + MAX_CLOSED_MS;
     pthread_mutex_unlock(&self->lock);
@@ -51,7 +51,7 @@ static void on_commit(void *arg)
         poll(NULL, 0, (int)left);
 }
 
-static void on_end(void *arg, const akma_error *outcome)
+static void on_end(void *arg, bool stays, const akma_error *outcome)
 {
     akma_keeper *self = arg;
 
@@ -60,14 +60,14 @@ static void on_end(void *arg, const akma_error *outcome)
     self->last_failure = *outcome;
     self->ended_at = akma_uptime_ms();
     if (self->is_charged && outcome->status != AKMA_OK)
-        akma_rate_refund(&self->attaches);
+        akma_rate_refund(&self->reports);
     self->is_charged = false;
     pthread_cond_broadcast(&self->reopened);
     pthread_mutex_unlock(&self->lock);
-    if (outcome->status == AKMA_OK)
-        akma_log(AKMA_LOG_INFO, "attached");
-    else
+    if (outcome->status != AKMA_OK)
         akma_log(AKMA_LOG_WARN, "cannot attach: %s", outcome->text);
+    else
+        akma_log(AKMA_LOG_INFO, stays ? "a service refused a key that is good" : "attached");
 }
 
 void akma_keeper_init(akma_keeper *keeper, const akma_device *device)
@@ -76,7 +76,7 @@ void akma_keeper_init(akma_keeper *keeper, const akma_device *device)
                             .for_apps = *device,
                             .owner_hooks = {keeper, NULL, on_commit, on_end},
                             .app_hooks = {keeper, on_app_begin, on_commit, on_end},
-                            .attaches = {.interval_us = 60 * 1000000, .burst = 5},
+                            .reports = {.interval_us = 5 * 1000000, .burst = 10},
                             .lock = PTHREAD_MUTEX_INITIALIZER,
                             .reopened = PTHREAD_COND_INITIALIZER,
                             .given_at = INT64_MIN / 2};

@@ -10,10 +10,10 @@
 /* Any thread may use it. */
 typedef struct {
     akma_device for_owner; /* attaches whenever it is told to */
-    akma_device for_apps;  /* only so often: a card wears, and each attach ends the key before it */
+    akma_device for_apps;  /* only so often, as each time the home network is asked */
 
     akma_attach_hooks owner_hooks, app_hooks;
-    akma_rate attaches; /* those that refusals cause, if they succeed */
+    akma_rate reports; /* of refused keys, if the home network answers */
     bool is_charged;
     pthread_mutex_t lock;
     pthread_cond_t reopened;
