@@ -4,7 +4,10 @@ import base64
 import hashlib
 import json
 import random
+import ssl
+import threading
 import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric import x25519
@@ -141,6 +144,25 @@ def test_nor_while_the_home_network_cannot_be_asked(lab):
         spy.refusals = 99
         said = lab.get(spy, "-v", status=1).stderr
     assert "could not be checked or renewed: cannot reach" in said and "attaching" not in said
+    assert lab.key()["a_kid"] == a_kid
+
+
+def test_nor_on_a_reply_that_says_nothing(lab):
+    lab.start_hn()
+    a_kid, af = lab.attach(), lab.af_dir()
+
+    class Mute(BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            self.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\n{}")
+
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(af / "cert.pem", af / "key.pem")
+    with HTTPServer(("127.0.0.1", 0), Mute) as mute, Spy(lab, None) as spy:
+        mute.socket, spy.refusals = context.wrap_socket(mute.socket, server_side=True), 99
+        threading.Thread(target=mute.handle_request, daemon=True).start()
+        edit_yaml(lab.ue_dir() / "ue.yaml", {"home_network.url": f"https://localhost:{mute.server_port}"})
+        assert "reply lacks `live`" in lab.get(spy, status=1).stderr
     assert lab.key()["a_kid"] == a_kid
 
 

@@ -206,7 +206,9 @@ def test_any_instance_on_postgresql_signs_and_a_dead_one_is_passed_over(lab):
 
 def test_a_home_network_without_the_section_does_not_cosign(lab):
     lab.start_hn({"cosigner": None})
+    a_kid = lab.attach()
     assert "a section `cosigner`" in sign(lab, lab.key_file, status=1).stderr
+    assert lab.key()["a_kid"] == a_kid
 
 
 @pytest.mark.parametrize("key, value", [("bits", 1024), ("trace_public_key", "02" + "ff" * 32),
