@@ -81,12 +81,16 @@ static void memo_free(void *value)
     OPENSSL_clear_free(value, sizeof(memo));
 }
 
-/* When to ask the AAnF again for the key just found. That of a one-time id outlives the cache. */
+/* When to ask the AAnF again for the key just found. That of a one-time id outlives the cache,
+ * and is due while it can still serve its connection's last request. */
 static int64_t renewal_time(const entry *self)
 {
-    int64_t stale = akma_now() + akma_af_settings_of(self->admission->af)->cache_seconds + 1;
+    const akma_credential *found = &self->lookup.credential;
+    int64_t now = akma_now();
+    int64_t stale = now + akma_af_settings_of(self->admission->af)->cache_seconds + 1;
+    int64_t last = found->mode == AKMA_MODE_AKMA ? found->expiry : (now + found->expiry) / 2;
 
-    return stale < self->lookup.credential.expiry ? stale : self->lookup.credential.expiry;
+    return stale < last ? stale : last;
 }
 
 /* The AAnF answers for a one-time id for minutes only, so that later its refusal would say nothing

@@ -227,3 +227,17 @@ def test_but_not_past_the_expiry_of_its_key(lab):
         assert connection.call().status == 200
         clock.shift(3601)
         assert "the AAnF has no key" in connection.call().text
+
+
+@pytest.mark.parametrize("key_seconds", [60, 300])
+def test_a_busy_connection_is_closed_before_its_key_expires_however_long_the_cache(lab, key_seconds):
+    clock = shifted(lab, "all", 0)
+    lab.start_hn({"pe_akma.key_seconds": key_seconds}, env=clock.env)
+    lab.attach()
+    with PskConnection(lab.start_af(env=clock.env).port, lab.key("--mode", "pe")) as connection:
+        for later in range(0, 601, 7):
+            clock.shift(later)
+            reply = connection.call()
+            if reply.headers["Connection"] == "close":
+                break
+    assert reply.status == 200 and 90 < later < 300
