@@ -132,11 +132,14 @@ static akma_status check_outcome(const json_t *reply, akma_ue_context *context, 
                          "the home network's A-KID is %.128s and the device's is %s; a_kid.label "
                          "and a_kid.encoding in ue.yaml must match the network's",
                          a_kid, context->a_kid);
-    /* A device whose clock runs far ahead leaves expiry to the services. */
+    akma_standing_set_clock(context, reply);
+    /* A device whose clock runs far ahead leaves expiry to the services. One that is less ahead
+     * must not attach early, which ends its concealed ids together. */
     if (expiry == NULL || !akma_rfc3339_decode(&context->expiry, akma_text(expiry)) ||
         context->expiry <= context->attached)
         context->expiry = 0;
-    akma_standing_set_clock(context, reply);
+    else if (context->clock_offset < 0)
+        context->expiry -= context->clock_offset;
     return AKMA_OK;
 }
 

@@ -107,6 +107,15 @@ def test_a_clock_that_jumps_costs_one_refusal_and_no_attach(lab, profile, jump):
     assert lab.key()["a_kid"] == a_kid
 
 
+def test_a_clock_that_runs_ahead_does_not_end_a_context_early(lab):
+    lab.start_hn()
+    clock = shifted(lab, "device", DAY - 60)
+    a_kid = lab.ue("attach", env=clock.env).stdout.strip()
+    clock.shift(DAY + 60)
+    lab.get(lab.start_af(), "--mode", "pe", env=clock.env)
+    assert lab.key()["a_kid"] == a_kid
+
+
 def test_a_key_from_another_stack_learns_the_time_too(lab):
     operator, af, wrong = Operator(lab), lab.start_af(), shifted(lab, "device", 1000).env
     lab.ue("attach", "--kausf", operator.device.k_ausf.hex(), env=wrong)
