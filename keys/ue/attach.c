@@ -235,12 +235,14 @@ static bool is_empty(const akma_key *key)
     return any == 0 || all == 0xff;
 }
 
-/* One of method and agreed is NULL. */
+/* One of method and agreed is NULL. A key that is only read again keeps the clock of old. */
 static akma_status attach_locked(const akma_device *device, const akma_attach_method *method,
-                                 const akma_agreement *agreed, akma_error *err)
+                                 const akma_agreement *agreed, const akma_ue_context *old,
+                                 akma_error *err)
 {
     akma_attach attach = {.device = device};
-    akma_ue_context context = {.dates_ids = true};
+    akma_ue_context context = {.dates_ids = old->dates_ids || old->a_kid[0] == '\0',
+                               .clock_offset = old->clock_offset};
     akma_a_tid_form form = {0};
     akma_method_need need = method != NULL         ? method->need
                             : agreed->is_challenge ? AKMA_NEEDS_K
@@ -336,7 +338,7 @@ static akma_status carry_out(const akma_device *device, const order *what, akma_
                          "latest --kausf, or --rand and --autn; or run it with neither");
     if (what->agreed == NULL)
         st = find_method(&method, device, rereads ? AKMA_STORED_KEY_METHOD : what->method, err);
-    return st == AKMA_OK ? attach_locked(device, method, what->agreed, err) : st;
+    return st == AKMA_OK ? attach_locked(device, method, what->agreed, old, err) : st;
 }
 
 static void carry_out_with_hooks(const akma_device *device, const order *what, akma_ue_context *old,

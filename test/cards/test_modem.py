@@ -5,6 +5,7 @@ import os
 
 import pytest
 from cards.usim import AUTH_KEYS, AUTHENTICATE, tlv
+from harness.mishaps import Clock
 from harness.model import Device as Stack
 from harness.sbi import Client
 
@@ -107,6 +108,16 @@ class TestTheModemsOwnKey:
         self.register(home, device)
         assert device.imsi in device.run("get", f"https://localhost:{af.port}/whoami").stdout
         assert device.card.count(AUTHENTICATE) == 0
+
+    def test_reading_it_again_keeps_the_time_that_was_learnt(self, home, device, in_modem, tmp_path):
+        in_modem(device)
+        clock, af = Clock(tmp_path), home.start_af()
+        clock.shift(1000)
+        device.env = clock.env
+        self.register(home, device)
+        device.run("attach", "--method", "modem-kausf")
+        self.register(home, device)
+        assert '"mode":"pe"' in device.run("get", f"https://localhost:{af.port}/whoami", "--mode", "pe").stdout
 
     @pytest.mark.parametrize("content, reason", [
         (b"\xff" * 68, "K_AUSF is empty"), (tlv(0x80, b"\xff" * 32), "K_AUSF is empty"),
