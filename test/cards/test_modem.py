@@ -109,6 +109,14 @@ class TestTheModemsOwnKey:
         assert device.imsi in device.run("get", f"https://localhost:{af.port}/whoami").stdout
         assert device.card.count(AUTHENTICATE) == 0
 
+    def test_it_is_read_again_with_no_home_network_to_ask(self, home, device, in_modem):
+        in_modem(device)
+        device.set({"home_network.url": None})
+        self.register(home, device)
+        device.run("attach", "--method", "modem-kausf")
+        self.register(home, device)
+        assert device.imsi in device.run("get", f"https://localhost:{home.start_af().port}/whoami").stdout
+
     def test_reading_it_again_keeps_the_time_that_was_learnt(self, home, device, in_modem, tmp_path):
         in_modem(device)
         clock, af = Clock(tmp_path), home.start_af()

@@ -1,9 +1,11 @@
 """A concealed id dies by the calendar, and no service can make a device attach."""
 
 import base64
+import contextlib
 import hashlib
 import json
 import random
+import sqlite3
 import ssl
 import threading
 import time
@@ -156,6 +158,17 @@ def test_nor_while_the_home_network_cannot_be_asked(lab):
     assert lab.key()["a_kid"] == a_kid
 
 
+def test_nor_while_its_store_fails(lab):
+    lab.start_hn()
+    lab.attach()
+    with contextlib.closing(sqlite3.connect(lab.dir / "hn/hn.db")) as db, db:
+        db.execute("ALTER TABLE contexts RENAME TO elsewhere")
+    with Spy(lab, None) as spy:
+        spy.refusals = 99
+        said = lab.get(spy, "-v", status=1).stderr
+    assert "could not be checked or renewed: the home network answered 5" in said and "attaching" not in said
+
+
 def test_nor_on_a_reply_that_says_nothing(lab):
     lab.start_hn()
     a_kid, af = lab.attach(), lab.af_dir()
@@ -207,6 +220,7 @@ def test_only_the_holder_of_the_key_is_told_that_it_lives(lab):
             return reply.json["live"]
 
         assert (live(), live(proof="00" * 32), live(aKId="x" + question["aKId"])) == (True, False, False)
+        assert live(aKId="x" + question["aKId"], proof="00" * 32) is False
         assert anyone.post(CHECK, {**question, "proof": "00"}).problem == (400, "MANDATORY_IE_INCORRECT")
         assert anyone.post(CHECK, {"proof": question["proof"]}).problem == (400, "MANDATORY_IE_MISSING")
         operator.clock.shift(1001)
