@@ -235,7 +235,8 @@ static bool is_empty(const akma_key *key)
     return any == 0 || all == 0xff;
 }
 
-/* One of method and agreed is NULL. A key that is only read again keeps the clock of old. */
+/* One of method and agreed is NULL. A key that comes with no word from the home network keeps the
+ * clock of old. */
 static akma_status attach_locked(const akma_device *device, const akma_attach_method *method,
                                  const akma_agreement *agreed, const akma_ue_context *old,
                                  akma_error *err)
@@ -319,12 +320,13 @@ static akma_status ask_home(const akma_device *device, akma_ue_context *old, boo
     return AKMA_FAIL(err, st, "%s", why.text);
 }
 
-/* old is the context that the order finds stale or expired, or all zero. */
+/* old is the stored context, or all zero. */
 static akma_status carry_out(const akma_device *device, const order *what, akma_ue_context *old,
                              bool *stays, akma_error *err)
 {
     const akma_attach_method *method = NULL;
-    bool rereads = strcmp(old->method, AKMA_STORED_KEY_METHOD) == 0;
+    const char *origin = what->stale != NULL ? old->method : "";
+    bool rereads = strcmp(origin, AKMA_STORED_KEY_METHOD) == 0;
     akma_status st = AKMA_OK;
 
     if (what->is_hearsay && old->a_kid[0] != '\0' && strcmp(old->a_kid, what->stale) == 0)
@@ -332,7 +334,7 @@ static akma_status carry_out(const akma_device *device, const order *what, akma_
     if (st != AKMA_OK || *stays)
         return st;
     /* An attach of our own would end the key that the other stack holds. */
-    if (strcmp(old->method, ADOPTED) == 0)
+    if (strcmp(origin, ADOPTED) == 0)
         return AKMA_FAIL(err, AKMA_E_STATE,
                          "this key came from another 5G stack: give akma-ue attach that stack's "
                          "latest --kausf, or --rand and --autn; or run it with neither");
@@ -356,19 +358,20 @@ static void carry_out_with_hooks(const akma_device *device, const order *what, a
         hooks->end(hooks->arg, stays, err);
 }
 
-/* Whether there is a live context whose A-KID is not stale. With no stale there is none, and
- * context is all zero. Sets err only for one that a later release wrote, which must stay. */
+/* Whether there is a live context whose A-KID is not stale. With no stale there is none. Sets err
+ * only for one that a later release wrote, which must stay. */
 static bool has_context_but(const akma_device *device, const char *stale, akma_ue_context *context,
                             akma_error *err)
 {
     akma_error why = {0};
-    bool is_found = akma_device_context(device, context, &why) == AKMA_OK && stale != NULL;
+    bool is_found = akma_device_context(device, context, &why) == AKMA_OK;
 
     if (why.status == AKMA_E_UNSUPPORTED)
         akma_error_set(err, why.status, "%s", why.text);
     if (!is_found)
         OPENSSL_cleanse(context, sizeof *context);
-    return is_found && !akma_ue_has_expired(context) && strcmp(context->a_kid, stale) != 0;
+    return is_found && stale != NULL && !akma_ue_has_expired(context) &&
+           strcmp(context->a_kid, stale) != 0;
 }
 
 static akma_status replace_context(const akma_device *device, const order *what, akma_error *err)

@@ -59,7 +59,7 @@ AKMA_MUST_CHECK akma_status akma_device_renew(const akma_device *device, const c
                                               akma_error *err);
 
 /* After a service has refused a key of this A-KID: renews only if the home network no longer has
- * the context, and otherwise learns its time. On success one more try is worth while. */
+ * the context, and otherwise learns its time. */
 AKMA_MUST_CHECK akma_status akma_device_recover(const akma_device *device, const char *refused,
                                                 akma_error *err);
 

@@ -124,6 +124,44 @@ def test_a_key_from_another_stack_learns_the_time_too(lab):
     assert "says that the key is good" in lab.get(af, "--mode", "pe", "-v", env=wrong).stderr
 
 
+def test_the_next_such_key_goes_on_as_the_last_did(lab):
+    def adopt():
+        lab.ue("attach", "--kausf", "01" * 32)
+        return json.loads(path.read_text())
+
+    path = lab.ue_dir() / "state/context.json"
+    context = adopt()
+    assert context.pop("clock_offset") == 0
+    for clock in {"clock_offset": 1000}, {}:
+        path.write_text(json.dumps(context | clock))
+        assert adopt().get("clock_offset") == clock.get("clock_offset")
+
+
+def test_a_clock_that_is_nearly_right_counts_as_right(lab):
+    lab.start_hn()
+    clock, path = shifted(lab, "device", -1), lab.ue_dir() / "state/context.json"
+
+    def offset():
+        lab.ue("attach", env=clock.env)
+        return json.loads(path.read_text())["clock_offset"]
+
+    assert offset() == 0
+    clock.shift(-20)
+    assert 10 < offset() <= 20
+
+
+def test_a_device_that_cannot_ask_tries_again_like_any_other(lab):
+    lab.start_hn()
+    lab.attach()
+    edit_yaml(lab.ue_dir() / "ue.yaml", {"home_network.url": None})
+    with Spy(lab, lab.start_af()) as spy:
+        spy.refusals = 1
+        lab.get(spy, "--mode", "pe")
+        lab.ue("attach", "--kausf", "01" * 32)
+        assert "another 5G stack" in lab.get(spy, "--mode", "pe", status=1).stderr
+    assert len(set(spy.kept)) == 4
+
+
 def test_a_context_with_no_time_learns_it_when_undated_ids_are_refused(lab):
     lab.start_hn({"pe_akma.accept_undated": False})
     a_kid, path = lab.attach(), lab.ue_dir() / "state/context.json"

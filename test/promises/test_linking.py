@@ -26,9 +26,11 @@ def test_its_home_network_still_serves_a_stale_or_an_adopted_key(use_released):
             twin.attach(anyone)
             assert "attaching by" in lab.get(af, "--mode", "pe", "-v").stderr
             twin.attach(anyone)
-        lab.ue("attach", "--kausf", twin.k_ausf.hex())
-        assert "another 5G stack" in lab.get(af, "--mode", "pe", status=1).stderr
-        assert json.loads(lab.get(af, "--mode", "pe").stdout)["mode"] == "pe"
+        for refused in False, True:
+            lab.ue("attach", "--kausf", twin.k_ausf.hex())
+            result = lab.get(af, "--mode", "pe", "-v")
+            assert json.loads(result.stdout)["mode"] == "pe" and ("refused" in result.stderr) == refused
+            (lab.ue_dir() / "state/context.json").unlink()
 
 
 def test_its_devices_are_refused_once_the_operator_says_so(use_released):

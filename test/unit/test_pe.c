@@ -306,6 +306,20 @@ static void only_a_canonical_message_is_read(void **state)
     }
 }
 
+static void a_date_has_eight_octets(void **state)
+{
+    akma_pe_message dated = sample, got;
+    akma_buf plain = {0};
+
+    (void)state;
+    dated.date = 1;
+    akma_put_pe_message(&plain, &dated);
+    assert_ok(akma_pe_message_parse(&got, akma_buf_bytes(&plain)));
+    plain.data[plain.len - 9] = 7;
+    assert_int_equal(akma_pe_message_parse(&got, akma_buf_bytes(&plain)), AKMA_E_MALFORMED);
+    akma_buf_free(&plain);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -316,6 +330,7 @@ int main(void)
         cmocka_unit_test(a_key_survives_its_file_and_a_bad_one_says_why),
         cmocka_unit_test(a_key_file_from_a_later_version_says_so),
         cmocka_unit_test(only_a_canonical_message_is_read),
+        cmocka_unit_test(a_date_has_eight_octets),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

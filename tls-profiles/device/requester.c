@@ -18,7 +18,8 @@ struct akma_requester {
     akma_requester_tls tls;
     akma_ue_psk psk; /* the target and this connection's key, in either profile */
     akma_profile1_client digest;
-    bool renewed; /* since the last request began */
+    bool renewed;        /* since the last request began */
+    akma_error hindered; /* what kept that from working */
     akma_buf held;
     enum {
         FLOWING,
@@ -60,22 +61,24 @@ static akma_status offer_key(void *self, uint16_t suite, const char *hint, akma_
 }
 
 /* AKMA has no signal for a stale key, so most refusals may be one. err holds that refusal, and is
- * cleared if there is now reason to try again. */
+ * cleared the first time. Every device then tries again, as one that did not would stand out. */
 static akma_status renew(akma_requester *requester, akma_error *err)
 {
     const akma_device *device = requester->tls.device;
-    akma_error why = {0};
+    akma_error *why = &requester->hindered;
 
+    if (requester->renewed && why->status != AKMA_OK)
+        akma_error_set(err, err->status, "%.240s; %s%s", err->text,
+                       why->status == AKMA_E_STATE ? ""
+                                                   : "and it could not be checked or renewed: ",
+                       why->text);
     if (requester->renewed || requester->psk.key.a_kid[0] == '\0')
         return err->status;
     requester->renewed = true;
     akma_narrate(device, "the key was refused, and may be stale");
-    if (akma_device_recover(device, requester->psk.key.a_kid, &why) != AKMA_OK)
-        return AKMA_FAIL(
-            err, err->status, "%.240s; %s%s", err->text,
-            why.status == AKMA_E_STATE ? "" : "and it could not be checked or renewed: ", why.text);
+    *why = *err = (akma_error){0};
+    why->status = akma_device_recover(device, requester->psk.key.a_kid, why);
     akma_ue_key_free(&requester->psk.key);
-    *err = (akma_error){0};
     return AKMA_OK;
 }
 
@@ -84,8 +87,8 @@ static akma_status connect_by_psk(akma_requester *requester, akma_error *err)
     const akma_psk_offer offer = {requester, offer_key};
     akma_status st = akma_requester_tls_connect(&requester->tls, &offer, err);
 
-    if (st == AKMA_E_WRONG_KEY && !akma_is_alert(err, AKMA_ALERT_FORBIDDEN) &&
-        renew(requester, err) == AKMA_OK)
+    while (st == AKMA_E_WRONG_KEY && !akma_is_alert(err, AKMA_ALERT_FORBIDDEN) &&
+           renew(requester, err) == AKMA_OK)
         st = akma_requester_tls_connect(&requester->tls, &offer, err);
     if (st == AKMA_E_WRONG_KEY && requester->psk.key.a_kid[0] != '\0')
         akma_error_set(err, st,
