@@ -14,13 +14,14 @@ static akma_status store_registration(akma_hn_call *call, const akma_auth_result
 
     snprintf(plmn, sizeof plmn, "%s%s", who->plmn.mcc, who->plmn.mnc);
     return akma_ppse_spend(
-        call, AKMA_SQL("INSERT INTO ppse_subscribers VALUES ($1, $2, $3, $4, $4, $5, $5)"
-                       " ON CONFLICT (supi) DO UPDATE SET plmn = $2, rid = $3, simcode = $4,"
-                       " next_simcode = $4, last_time = $5, answered_time = $5"
-                       " WHERE ppse_subscribers.last_time NOT BETWEEN $5 AND $6",
-                       akma_sql_text(who->supi.text), akma_sql_text(plmn), akma_sql_text(who->rid),
-                       akma_sql_bytes(AKMA_BYTES(simcode, AKMA_PPSE_TAG_LEN)), akma_sql_int(t_ue),
-                       akma_ppse_horizon()));
+        call, AKMA_E_REPLAY,
+        AKMA_SQL("INSERT INTO ppse_subscribers VALUES ($1, $2, $3, $4, $4, $5, $5)"
+                 " ON CONFLICT (supi) DO UPDATE SET plmn = $2, rid = $3, simcode = $4,"
+                 " next_simcode = $4, last_time = $5, answered_time = $5"
+                 " WHERE ppse_subscribers.last_time NOT BETWEEN $5 AND $6",
+                 akma_sql_text(who->supi.text), akma_sql_text(plmn), akma_sql_text(who->rid),
+                 akma_sql_bytes(AKMA_BYTES(simcode, AKMA_PPSE_TAG_LEN)), akma_sql_int(t_ue),
+                 akma_ppse_horizon()));
 }
 
 akma_status akma_ppse_home_on_registration(akma_hn_call *call)
@@ -100,12 +101,13 @@ akma_status akma_ppse_home_on_request(akma_hn_call *call, akma_auth_result *resu
     if (st != AKMA_OK)
         return akma_ppse_refuse(call, st);
     st = akma_ppse_spend(
-        call, AKMA_SQL("UPDATE ppse_subscribers SET simcode = $1, next_simcode = $2, last_time = $3"
-                       " WHERE supi = $4 AND last_time NOT BETWEEN $3 AND $5"
-                       " AND $1 IN (simcode, next_simcode)",
-                       code, akma_sql_bytes(AKMA_ARRAY(run.next_simcode)),
-                       akma_sql_int(akma_ppse_time(request->t_ue)),
-                       akma_sql_text(result->supi.text), akma_ppse_horizon()));
+        call, AKMA_E_NOT_FOUND,
+        AKMA_SQL("UPDATE ppse_subscribers SET simcode = $1, next_simcode = $2, last_time = $3"
+                 " WHERE supi = $4 AND last_time NOT BETWEEN $3 AND $5"
+                 " AND $1 IN (simcode, next_simcode)",
+                 code, akma_sql_bytes(AKMA_ARRAY(run.next_simcode)),
+                 akma_sql_int(akma_ppse_time(request->t_ue)), akma_sql_text(result->supi.text),
+                 akma_ppse_horizon()));
     *vector = run.vector;
     result->k_ausf = run.k_ausf;
     OPENSSL_cleanse(&run, sizeof run);
@@ -114,7 +116,7 @@ akma_status akma_ppse_home_on_request(akma_hn_call *call, akma_auth_result *resu
 
 akma_status akma_ppse_home_on_success(akma_hn_call *call, const akma_supi *supi, int64_t t_ue)
 {
-    return akma_ppse_spend(call,
+    return akma_ppse_spend(call, AKMA_E_REPLAY,
                            AKMA_SQL("UPDATE ppse_subscribers SET answered_time = $2"
                                     " WHERE supi = $1 AND last_time = $2 AND answered_time <> $2",
                                     akma_sql_text(supi->text), akma_sql_int(t_ue)));

@@ -35,8 +35,8 @@ akma_status akma_ppse_refuse(akma_hn_call *call, akma_status why)
     case AKMA_E_BAD_MAC:
     case AKMA_E_NOT_FOUND:
         return akma_hn_refuse(call, 404, "USER_NOT_FOUND",
-                              "no known device made this MAC in this location area; check the "
-                              "SIM's key and `ppse.location_area`");
+                              "this is no new message of a known device in this location area; "
+                              "check the SIM's key and `ppse.location_area`");
     default:
         return why == AKMA_OK || call->err.status == why ? why : AKMA_FAIL_PLAIN(&call->err, why);
     }
@@ -47,12 +47,12 @@ akma_value akma_ppse_horizon(void)
     return akma_sql_int(akma_now_ms() + 1000 * AKMA_CLOCK_SKEW);
 }
 
-akma_status akma_ppse_spend(akma_hn_call *call, akma_sql sql)
+akma_status akma_ppse_spend(akma_hn_call *call, akma_status stale, akma_sql sql)
 {
     uint64_t changed = 0;
     akma_status st = akma_store_run(call->hn->store, sql, &changed, &call->err);
 
-    return st == AKMA_OK && changed == 0 ? akma_ppse_refuse(call, AKMA_E_REPLAY) : st;
+    return st == AKMA_OK && changed == 0 ? akma_ppse_refuse(call, stale) : st;
 }
 
 static akma_status start(const akma_hn *hn, akma_server *server, void **state, akma_error *err)

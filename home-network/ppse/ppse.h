@@ -25,8 +25,10 @@ AKMA_MUST_CHECK akma_status akma_ppse_send(akma_hn_call *call, akma_bytes messag
  * alike, so nobody can ask whether a Simcode or handle is still in use. Returns any other why. */
 akma_status akma_ppse_refuse(akma_hn_call *call, akma_status why);
 
-/* Runs a statement that changes a row only for a fresh message, and refuses the call if not. */
-AKMA_MUST_CHECK akma_status akma_ppse_spend(akma_hn_call *call, akma_sql sql);
+/* Runs a statement that changes a row only for a fresh message, and if not refuses the call as
+ * `stale`. For a message that was found by its Simcode or handle, that must be AKMA_E_NOT_FOUND: it
+ * is so once the device has run again, and a change in the answer would link the two runs. */
+AKMA_MUST_CHECK akma_status akma_ppse_spend(akma_hn_call *call, akma_status stale, akma_sql sql);
 
 /* No time stamp that passes now is as late as this. A stored one that is dates from a clock that
  * was wrong, and must not lock its subscriber out. */

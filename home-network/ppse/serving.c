@@ -185,12 +185,13 @@ akma_status akma_ppse_serving_on_renewal(akma_hn_call *call)
     if (st != AKMA_OK)
         return akma_ppse_refuse(call, st);
     st = akma_ppse_spend(
-        call, AKMA_SQL("UPDATE ppse_visitors SET handle = $1, next_handle = $2, last_time = $3,"
-                       " res_hash = $4 WHERE (handle = $1 OR next_handle = $1)"
-                       " AND last_time NOT BETWEEN $3 AND $5",
-                       handle, akma_sql_bytes(AKMA_ARRAY(next)),
-                       akma_sql_int(akma_ppse_time(renewal.t_ue)),
-                       akma_sql_bytes(AKMA_ARRAY(res_hash)), akma_ppse_horizon()));
+        call, AKMA_E_NOT_FOUND,
+        AKMA_SQL("UPDATE ppse_visitors SET handle = $1, next_handle = $2, last_time = $3,"
+                 " res_hash = $4 WHERE (handle = $1 OR next_handle = $1)"
+                 " AND last_time NOT BETWEEN $3 AND $5",
+                 handle, akma_sql_bytes(AKMA_ARRAY(next)),
+                 akma_sql_int(akma_ppse_time(renewal.t_ue)), akma_sql_bytes(AKMA_ARRAY(res_hash)),
+                 akma_ppse_horizon()));
     return st == AKMA_OK ? akma_ppse_send(call, AKMA_PPSE_BYTES(&challenge)) : st;
 }
 

@@ -113,14 +113,14 @@ def test_the_air_and_a_known_supi_give_away_neither_dk_nor_res(net):
 def test_replays_are_refused_within_the_window(device):
     earlier, run_ = device.begin(), device.begin()
     _, reply = device.send(run_.request)
-    assert cause(device.send(run_.request)) == REPLAYED
-    assert cause(device.send(earlier.request)) == REPLAYED
+    assert cause(device.send(run_.request)) == UNKNOWN
+    assert cause(device.send(earlier.request)) == UNKNOWN
     assert device.confirm(reply, run_.res)[0] == 200
     assert cause(device.confirm(reply, run_.res)) == REPLAYED
 
     renewal = device.phase1().renewal()
     answer = device.challenged(renewal)
-    assert cause(device.send_renewal(renewal)) == REPLAYED
+    assert cause(device.send_renewal(renewal)) == UNKNOWN
     assert device.answer(answer)[0] == 200
     assert cause(device.answer(answer)) == (403, "AUTHENTICATION_REJECTED")
 
@@ -129,10 +129,30 @@ def test_replays_are_refused_within_the_window(device):
     assert cause(device.send_registration(registration)) == REPLAYED
 
 
+def test_a_replay_does_not_tell_whether_its_device_has_run_again(device):
+    run_ = device.begin()
+    _, reply = device.send(run_.request)
+    assert device.confirm(reply, run_.res)[0] == 200
+    device.simcode = f(device.k, 8, "Simcode", device.simcode)
+
+    def probe():
+        return device.send(run_.request), device.confirm(reply, run_.res)
+
+    before = probe()
+    device.phase1()
+    assert probe() == before
+
+    renewal = device.renewal()
+    assert device.answer(device.challenged(renewal))[0] == 200
+    before = device.send_renewal(renewal)
+    assert device.answer(device.challenged(device.renewal()))[0] == 200
+    assert device.send_renewal(renewal) == before
+
+
 def test_of_racing_copies_of_a_request_one_is_answered(device):
     with ThreadPoolExecutor(6) as pool:
         statuses = [status for status, _ in pool.map(device.send, [device.begin().request] * 6)]
-    assert sorted(statuses) == [201] + [403] * 5
+    assert sorted(statuses) == [201] + [404] * 5
 
 
 @pytest.mark.parametrize("offset", [-120, 120])
