@@ -45,6 +45,9 @@ foreach(source IN LISTS units)
     add_test(NAME ${test} COMMAND ${name})
     set_tests_properties(${test} PROPERTIES LABELS unit TIMEOUT 300)
 endforeach()
+add_test(NAME unit.arithmetic_without_kernel COMMAND test_arithmetic)
+set_tests_properties(unit.arithmetic_without_kernel PROPERTIES LABELS unit TIMEOUT 300
+    ENVIRONMENT OPENSSL_ia32cap=:~0x200000)
 
 # Small programs that the Python tests run.
 file(GLOB drivers CONFIGURE_DEPENDS drivers/*.c)

@@ -11,7 +11,7 @@ struct akma_owned {
 
 typedef struct {
     size_t len;
-    uint8_t data[];
+    _Alignas(uint64_t) uint8_t data[];
 } block;
 
 static void fail(akma_calc *c, akma_status status, const char *reason)
@@ -34,15 +34,19 @@ void akma_calc_init(akma_calc *c, const akma_crypto *crypto)
         c->q = EC_GROUP_get0_order(c->curve);
 }
 
+static void release_first(struct akma_owned **list)
+{
+    struct akma_owned *owned = *list;
+
+    *list = owned->next;
+    owned->release(owned->value);
+    OPENSSL_free(owned);
+}
+
 void akma_calc_clear(akma_calc *c)
 {
-    while (c->owned != NULL) {
-        struct akma_owned *owned = c->owned;
-
-        c->owned = owned->next;
-        owned->release(owned->value);
-        OPENSSL_free(owned);
-    }
+    while (c->owned != NULL)
+        release_first(&c->owned);
     BN_CTX_free(c->scratch);
     EVP_MD_free(c->shake256);
     EC_GROUP_free(c->curve);
@@ -99,6 +103,17 @@ uint8_t *akma_calc_alloc(akma_calc *c, size_t len)
         memory->len = len;
     memory = akma_calc_own(c, memory, release_block);
     return memory != NULL ? memory->data : NULL;
+}
+
+void akma_calc_discard(akma_calc *c, const void *octets)
+{
+    for (struct akma_owned **link = &c->owned; octets != NULL && *link != NULL;
+         link = &(*link)->next) {
+        if ((*link)->release == release_block && ((block *)(*link)->value)->data == octets) {
+            release_first(link);
+            return;
+        }
+    }
 }
 
 akma_bytes akma_calc_copy(akma_calc *c, akma_bytes in)

@@ -54,10 +54,12 @@ static inline bool akma_calc_did(akma_calc *c, bool succeeded)
  * returns NULL. */
 void *akma_calc_own(akma_calc *c, void *value, void (*release)(void *value));
 
-/* len zero octets. */
+/* len zero octets, aligned for words. */
 uint8_t *akma_calc_alloc(akma_calc *c, size_t len);
+/* Wipes and frees such octets early. NULL is ignored. */
+void akma_calc_discard(akma_calc *c, const void *octets);
 akma_bytes akma_calc_copy(akma_calc *c, akma_bytes in);
-/* From the private generator, like all randomness in 2POS. */
+/* From the private generator, like every secret of 2POS. */
 akma_bytes akma_calc_random(akma_calc *c, size_t len);
 
 /* Appends a result to out, unless c has failed. */

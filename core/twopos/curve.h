@@ -2,7 +2,7 @@
 #ifndef AKMA_CORE_TWOPOS_CURVE_H
 #define AKMA_CORE_TWOPOS_CURVE_H
 
-#include "core/twopos/integer.h"
+#include "core/twopos/power.h"
 #include "core/twopos/sizes.h"
 
 /* k^-1 mod q. */

@@ -3,12 +3,15 @@
 akma_factors akma_factors_of(akma_calc *c, const BIGNUM *first, const BIGNUM *second)
 {
     const BIGNUM *one = BN_value_one();
+    const BIGNUM *product = akma_int_publish(c, akma_int_mul(c, first, second));
+    /* Modulo either factor, the sum is the other. */
+    const BIGNUM *of_sum = akma_mod_inverse(c, akma_int_add(c, first, second), product);
 
     return (akma_factors){
         .f = {akma_modulus_of(c, first), akma_modulus_of(c, second)},
         .less_one = {akma_int_sub(c, first, one), akma_int_sub(c, second, one)},
-        .inverse = akma_mod_inverse(c, second, first),
-        .product = akma_int_mul(c, first, second),
+        .inverse = akma_mod(c, of_sum, first),
+        .product = product,
     };
 }
 
@@ -38,26 +41,21 @@ const BIGNUM *akma_factors_join(akma_calc *c, const akma_factors *factors,
                            akma_mod_mul(c, gap, factors->inverse, p));
 }
 
-void akma_factors_pow_each(akma_calc *c, const akma_factors *factors, const BIGNUM *out[2],
-                           const BIGNUM *base, const BIGNUM *const exponent[2])
-{
-    const BIGNUM *reduced[2] = {akma_mod(c, exponent[0], factors->less_one[0]),
-                                akma_mod(c, exponent[1], factors->less_one[1])};
-
-    akma_mod_pow_pair(c, out, (const BIGNUM *[]){base, base}, reduced, factors->f);
-}
-
 const BIGNUM *akma_factors_pow_joined(akma_calc *c, const akma_factors *factors, const BIGNUM *base,
                                       const BIGNUM *const exponent[2])
 {
     const BIGNUM *residue[2];
 
-    akma_factors_pow_each(c, factors, residue, base, exponent);
+    for (int i = 0; i < 2; i++)
+        residue[i] = akma_mod_pow(c, base, exponent[i], &factors->f[i]);
     return akma_factors_join(c, factors, residue);
 }
 
 const BIGNUM *akma_factors_pow(akma_calc *c, const akma_factors *factors, const BIGNUM *base,
                                const BIGNUM *exponent)
 {
-    return akma_factors_pow_joined(c, factors, base, (const BIGNUM *[]){exponent, exponent});
+    const BIGNUM *reduced[2] = {akma_mod(c, exponent, factors->less_one[0]),
+                                akma_mod(c, exponent, factors->less_one[1])};
+
+    return akma_factors_pow_joined(c, factors, base, reduced);
 }

@@ -14,7 +14,7 @@ typedef struct {
     const BIGNUM *product;
 } akma_factors;
 
-/* For coprime odd numbers. */
+/* For coprime odd numbers with no small factor, whose product is public. */
 akma_factors akma_factors_of(akma_calc *c, const BIGNUM *first, const BIGNUM *second);
 
 /* As fields of a record, for a product of so many bits. */
@@ -25,12 +25,10 @@ akma_factors akma_factors_take(akma_calc *c, akma_reader *in, int bits);
 const BIGNUM *akma_factors_join(akma_calc *c, const akma_factors *factors,
                                 const BIGNUM *const residue[2]);
 
-/* For prime factors and a base that is a unit: base^exponent[i] mod each, and the two joined. */
-void akma_factors_pow_each(akma_calc *c, const akma_factors *factors, const BIGNUM *out[2],
-                           const BIGNUM *base, const BIGNUM *const exponent[2]);
+/* The number that is base^exponent[i] modulo each factor. */
 const BIGNUM *akma_factors_pow_joined(akma_calc *c, const akma_factors *factors, const BIGNUM *base,
                                       const BIGNUM *const exponent[2]);
-/* base^exponent mod the product. */
+/* base^exponent mod the product, for prime factors and a base that is a unit. */
 const BIGNUM *akma_factors_pow(akma_calc *c, const akma_factors *factors, const BIGNUM *base,
                                const BIGNUM *exponent);
 

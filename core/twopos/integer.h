@@ -1,5 +1,5 @@
-/* Non-negative integers inside a calculation. A function takes secrets unless it says "public":
- * secrets go to OpenSSL's constant-time routines alone, and never to GMP. */
+/* Non-negative integers inside a calculation. A function takes secrets unless it says "public",
+ * and its time then tells only their lengths in words. */
 #ifndef AKMA_CORE_TWOPOS_INTEGER_H
 #define AKMA_CORE_TWOPOS_INTEGER_H
 
@@ -7,21 +7,19 @@
 
 #include "core/twopos/calc.h"
 
-/* An odd number, ready to be the modulus of powers. */
-typedef struct {
-    const BIGNUM *n;
-    BN_MONT_CTX *mont;
-    int bits;
-} akma_modulus;
-
 /* A zero for the caller to overwrite. */
 BIGNUM *akma_int_new(akma_calc *c);
 const BIGNUM *akma_int_small(akma_calc *c, unsigned value);
 /* A copy, marked for those of OpenSSL's routines that are constant-time only on request. */
 const BIGNUM *akma_int_secret(akma_calc *c, const BIGNUM *a);
-/* Big-endian, in and out. */
+/* Sets r to len little-endian octets, and overwrites the octet after them. */
+AKMA_MUST_CHECK bool akma_int_set(BIGNUM *r, uint8_t *octets, size_t len);
+/* Big-endian, unless the name says otherwise. */
 const BIGNUM *akma_int_of(akma_calc *c, akma_bytes in);
 akma_bytes akma_int_bytes(akma_calc *c, const BIGNUM *a, size_t len);
+akma_bytes akma_int_little_endian(akma_calc *c, const BIGNUM *a, size_t len);
+/* The octets in its 64-bit words. The exact length of a secret is secret too. */
+size_t akma_int_len(const BIGNUM *a);
 
 /* Uniform in [0, 2^bits); bits is a multiple of 8. */
 const BIGNUM *akma_int_random_bits(akma_calc *c, int bits);
@@ -36,6 +34,7 @@ const BIGNUM *akma_int_sub(akma_calc *c, const BIGNUM *a, const BIGNUM *b);
 const BIGNUM *akma_int_mul(akma_calc *c, const BIGNUM *a, const BIGNUM *b);
 /* a + b·x */
 const BIGNUM *akma_int_affine(akma_calc *c, const BIGNUM *a, const BIGNUM *b, const BIGNUM *x);
+const BIGNUM *akma_int_shift_up(akma_calc *c, const BIGNUM *a, int bits);
 /* Both round down. */
 const BIGNUM *akma_int_div(akma_calc *c, const BIGNUM *a, const BIGNUM *b);
 const BIGNUM *akma_int_shift_down(akma_calc *c, const BIGNUM *a, int bits);
@@ -44,22 +43,17 @@ const BIGNUM *akma_mod(akma_calc *c, const BIGNUM *a, const BIGNUM *n);
 const BIGNUM *akma_mod_mul(akma_calc *c, const BIGNUM *a, const BIGNUM *b, const BIGNUM *n);
 /* a - b mod n, for b < n. */
 const BIGNUM *akma_mod_sub(akma_calc *c, const BIGNUM *a, const BIGNUM *b, const BIGNUM *n);
+/* 1/a mod n, or 0 if there is none. n is public and has no small factor. */
 const BIGNUM *akma_mod_inverse(akma_calc *c, const BIGNUM *a, const BIGNUM *n);
 /* For a and b below n. Only the answer is public. */
 bool akma_mod_equal(akma_calc *c, const BIGNUM *a, const BIGNUM *b, const BIGNUM *n);
 
-akma_modulus akma_modulus_of(akma_calc *c, const BIGNUM *n);
-const BIGNUM *akma_mod_pow(akma_calc *c, const BIGNUM *base, const BIGNUM *exponent,
-                           const akma_modulus *m);
-/* Two powers at once, which some processors compute in the time of one. */
-void akma_mod_pow_pair(akma_calc *c, const BIGNUM *out[2], const BIGNUM *const base[2],
-                       const BIGNUM *const exponent[2], const akma_modulus m[2]);
-
-const BIGNUM *akma_public_pow(akma_calc *c, const BIGNUM *base, const BIGNUM *exponent,
-                              const akma_modulus *m);
-/* a·base^exponent mod m: the right side of most proofs' equations. */
-const BIGNUM *akma_public_mul_pow(akma_calc *c, const BIGNUM *a, const BIGNUM *base,
-                                  const BIGNUM *exponent, const akma_modulus *m);
+/* A copy that counts as public from here on: a value that is sent, or one that is blinded. */
+const BIGNUM *akma_int_publish(akma_calc *c, const BIGNUM *a);
+/* Big-endian with no leading zero. */
+akma_bytes akma_public_bytes(akma_calc *c, const BIGNUM *a);
+/* 1/a mod n, or 0 if there is none. */
+const BIGNUM *akma_public_inverse(akma_calc *c, const BIGNUM *a, const BIGNUM *n);
 /* 0 < a < n and gcd(a, n) = 1. */
 bool akma_public_is_unit(akma_calc *c, const BIGNUM *a, const BIGNUM *n);
 bool akma_public_is_prime(akma_calc *c, const BIGNUM *n);

@@ -95,6 +95,15 @@ bool akma_2pos_key_is(akma_bytes der)
     return akma_read_vec32(&in, &kind) && akma_bytes_equal(kind, akma_text(AKMA_2POS_KEY_LABEL));
 }
 
+/* Whether 0 < x1 < q, with no early exit: just then is x1 - 1 its own residue mod q - 1. */
+static bool is_share(akma_calc *c, const BIGNUM *x1)
+{
+    const BIGNUM *order = akma_int_sub(c, c->q, BN_value_one());
+    const BIGNUM *less_one = akma_mod_sub(c, x1, BN_value_one(), order);
+
+    return akma_mod_equal(c, akma_int_add(c, less_one, BN_value_one()), x1, c->q);
+}
+
 akma_status akma_2pos_key_decode(const akma_crypto *crypto, akma_2pos_key *key, akma_bytes der,
                                  akma_error *err)
 {
@@ -105,9 +114,10 @@ akma_status akma_2pos_key_decode(const akma_crypto *crypto, akma_2pos_key *key, 
     const BIGNUM *x1 = akma_take_secret(c, &in, AKMA_2POS_SCALAR_LEN);
     const EC_POINT *public_key = akma_take_point(c, &in, "key: PK_S is not a point");
     const EC_POINT *Q2 = akma_take_point(c, &in, "key: Q2 is not a point");
-    akma_require(c, x1 != NULL && !BN_is_zero(x1) && BN_cmp(x1, c->q) < 0, AKMA_E_WRONG_KEY,
-                 "key: x1 is out of range");
-    akma_require(c, akma_point_equal(c, public_key, akma_point_mul(c, x1, Q2)), AKMA_E_WRONG_KEY,
+    akma_require(c, is_share(c, x1), AKMA_E_WRONG_KEY, "key: x1 is out of range");
+    /* Encoded first, since the projective form of a multiple tells of the scalar. */
+    akma_bytes computed = akma_point_bytes(c, akma_point_mul(c, x1, Q2));
+    akma_require(c, akma_bytes_equal(akma_point_bytes(c, public_key), computed), AKMA_E_WRONG_KEY,
                  "key: PK_S does not match x1");
     return finish(c, key, x1, public_key, Q2, err);
 }

@@ -10,6 +10,17 @@ akma_paillier akma_paillier_take(akma_calc *c, akma_reader *in, int bits)
     return key_of(c, akma_take_modulus(c, in, bits, "N: even or of the wrong size"));
 }
 
+/* 1/N mod (p - 1), with no inversion modulo a secret. There N is p', and (p - 1)·t + 1 is a
+ * multiple of p' for t = -1/(p - 1) mod p'. */
+static const BIGNUM *root_exponent(akma_calc *c, const akma_factors *primes, int i)
+{
+    const BIGNUM *order = primes->less_one[i], *other = primes->f[1 - i].n;
+    const BIGNUM *inverse = akma_mod(c, akma_mod_inverse(c, order, primes->product), other);
+    const BIGNUM *t = akma_int_sub(c, other, inverse);
+
+    return akma_int_div(c, akma_int_affine(c, BN_value_one(), order, t), other);
+}
+
 akma_paillier_secret akma_paillier_secret_of(akma_calc *c, akma_factors primes)
 {
     const BIGNUM *p = primes.f[0].n, *other = primes.f[1].n;
@@ -18,6 +29,7 @@ akma_paillier_secret akma_paillier_secret_of(akma_calc *c, akma_factors primes)
         .key = key_of(c, primes.product),
         .primes = primes,
         .squares = akma_factors_of(c, akma_int_mul(c, p, p), akma_int_mul(c, other, other)),
+        .root = {root_exponent(c, &primes, 0), root_exponent(c, &primes, 1)},
     };
 }
 
@@ -28,35 +40,34 @@ static const BIGNUM *masked(akma_calc *c, const akma_paillier *key, const BIGNUM
     return akma_mod_mul(c, akma_int_affine(c, BN_value_one(), m, key->N.n), mask, key->N2.n);
 }
 
-static const BIGNUM *encrypt_secret(akma_calc *c, const akma_paillier *key, const BIGNUM *m,
+const BIGNUM *akma_paillier_encrypt(akma_calc *c, const akma_paillier *key, const BIGNUM *m,
                                     const BIGNUM *rho)
 {
     return masked(c, key, m, akma_mod_pow(c, rho, key->N.n, &key->N2));
 }
 
-const BIGNUM *akma_paillier_encrypt_public(akma_calc *c, const akma_paillier *key, const BIGNUM *m,
-                                           const BIGNUM *rho)
+/* rho^N mod p² is the p-th power of its own residue mod p. */
+const BIGNUM *akma_paillier_encrypt_own(akma_calc *c, const akma_paillier_secret *secret,
+                                        const BIGNUM *m, const BIGNUM *u)
 {
-    return masked(c, key, m, akma_public_pow(c, rho, key->N.n, &key->N2));
+    const BIGNUM *primes[2] = {secret->primes.f[0].n, secret->primes.f[1].n};
+
+    return masked(c, &secret->key, m, akma_factors_pow_joined(c, &secret->squares, u, primes));
 }
 
-/* rho^N = (rho^p' mod p)^p mod p², and likewise for p'. */
-const BIGNUM *akma_paillier_encrypt_own(akma_calc *c, const akma_paillier_secret *secret,
-                                        const BIGNUM *m, const BIGNUM *rho)
+const BIGNUM *akma_paillier_root(akma_calc *c, const akma_paillier_secret *secret, const BIGNUM *u)
 {
-    const akma_modulus *p = secret->primes.f;
-    const BIGNUM *root[2], *mask[2];
-
-    akma_factors_pow_each(c, &secret->primes, root, rho, (const BIGNUM *[]){p[1].n, p[0].n});
-    akma_mod_pow_pair(c, mask, root, (const BIGNUM *[]){p[0].n, p[1].n}, secret->squares.f);
-    return masked(c, &secret->key, m, akma_factors_join(c, &secret->squares, mask));
+    return akma_factors_pow_joined(c, &secret->primes, u, secret->root);
 }
 
 const BIGNUM *akma_paillier_affine(akma_calc *c, const akma_paillier *key, const BIGNUM *C,
-                                   const BIGNUM *v, const BIGNUM *w, const BIGNUM *rho)
+                                   const BIGNUM *v, int v_bits, const BIGNUM *w, const BIGNUM *rho)
 {
-    return akma_mod_mul(c, akma_mod_pow(c, C, v, &key->N2), encrypt_secret(c, key, w, rho),
-                        key->N2.n);
+    const akma_base bases[2] = {{C, v_bits}, {rho, key->N.bits}};
+    const BIGNUM *mask;
+
+    akma_mod_products(c, bases, &(akma_product){{v, key->N.n}, &mask}, 1, &key->N2);
+    return masked(c, key, w, mask);
 }
 
 /* D^(p-1) = 1 + y·(p-1)·N mod p², so its quotient by p is -y·p' mod p. */
@@ -70,9 +81,11 @@ static const BIGNUM *decrypt(akma_calc *c, const akma_paillier_secret *secret, c
     };
     const BIGNUM *y[2];
 
-    akma_mod_pow_pair(c, y, (const BIGNUM *[]){D, D}, primes->less_one, secret->squares.f);
-    for (int i = 0; i < 2; i++)
-        y[i] = akma_mod_mul(c, akma_int_div(c, y[i], primes->f[i].n), scale[i], primes->f[i].n);
+    for (int i = 0; i < 2; i++) {
+        const BIGNUM *power = akma_mod_pow(c, D, primes->less_one[i], &secret->squares.f[i]);
+
+        y[i] = akma_mod_mul(c, akma_int_div(c, power, primes->f[i].n), scale[i], primes->f[i].n);
+    }
     return akma_factors_join(c, primes, y);
 }
 

@@ -15,13 +15,30 @@ akma_pedersen akma_pedersen_take(akma_calc *c, akma_reader *in, int bits)
     return key_of(c, M, g, h);
 }
 
+const BIGNUM *akma_pedersen_pow_h(akma_calc *c, const akma_pedersen_secret *secret,
+                                  const BIGNUM *exponent)
+{
+    const akma_factors *primes = &secret->primes;
+    const BIGNUM *residue[2];
+
+    for (int i = 0; i < 2; i++)
+        residue[i] = akma_comb_pow(c, secret->h[i], akma_mod(c, exponent, primes->less_one[i]),
+                                   &primes->f[i]);
+    return akma_factors_join(c, primes, residue);
+}
+
 static akma_pedersen_secret secret_of(akma_calc *c, akma_factors primes, const BIGNUM *h,
                                       const BIGNUM *lambda)
 {
-    const BIGNUM *g = akma_factors_pow(c, &primes, h, lambda);
+    akma_pedersen_secret secret = {
+        .primes = primes,
+        .lambda = lambda,
+        .h = {akma_comb_of(c, h, &primes.f[0]), akma_comb_of(c, h, &primes.f[1])},
+    };
+    const BIGNUM *g = akma_pedersen_pow_h(c, &secret, lambda);
 
-    return (akma_pedersen_secret){key_of(c, akma_modulus_of(c, primes.product), g, h), primes,
-                                  lambda};
+    secret.key = key_of(c, akma_modulus_of(c, primes.product), g, h);
+    return secret;
 }
 
 akma_pedersen_secret akma_pedersen_generate(akma_calc *c, akma_factors primes)
@@ -51,11 +68,11 @@ akma_pedersen_secret akma_pedersen_take_secret(akma_calc *c, akma_reader *in, in
     return secret_of(c, primes, h, lambda);
 }
 
-const BIGNUM *akma_pedersen_commit(akma_calc *c, const akma_pedersen *key, const BIGNUM *x,
-                                   const BIGNUM *y)
+void akma_pedersen_commit(akma_calc *c, const akma_pedersen *key, int x_bits, int y_bits,
+                          const akma_product *commitments, size_t count)
 {
-    return akma_mod_mul(c, akma_mod_pow(c, key->g, x, &key->M), akma_mod_pow(c, key->h, y, &key->M),
-                        key->M.n);
+    akma_mod_products(c, (const akma_base[]){{key->g, x_bits}, {key->h, y_bits}}, commitments,
+                      count, &key->M);
 }
 
 bool akma_pedersen_opens(akma_calc *c, const akma_pedersen_secret *secret, const BIGNUM *x,
@@ -63,7 +80,7 @@ bool akma_pedersen_opens(akma_calc *c, const akma_pedersen_secret *secret, const
 {
     const akma_pedersen *key = &secret->key;
     const BIGNUM *exponent = akma_int_affine(c, y, secret->lambda, x);
+    const BIGNUM *right = akma_mod_mul(c, T, akma_factors_pow(c, &secret->primes, S, e), key->M.n);
 
-    return akma_mod_equal(c, akma_factors_pow(c, &secret->primes, key->h, exponent),
-                          akma_public_mul_pow(c, T, S, e, &key->M), key->M.n);
+    return akma_mod_equal(c, akma_pedersen_pow_h(c, secret, exponent), right, key->M.n);
 }

@@ -19,6 +19,7 @@ typedef struct {
     akma_pedersen key;
     akma_factors primes;
     const BIGNUM *lambda;
+    const akma_comb *h[2]; /* modulo each prime */
 } akma_pedersen_secret;
 
 /* Takes M, g and h. They hide nothing until their prm proof has passed. */
@@ -29,10 +30,15 @@ akma_pedersen_secret akma_pedersen_generate(akma_calc *c, akma_factors primes);
 akma_bytes akma_pedersen_save(akma_calc *c, const akma_pedersen_secret *secret);
 akma_pedersen_secret akma_pedersen_take_secret(akma_calc *c, akma_reader *in, int bits);
 
-const BIGNUM *akma_pedersen_commit(akma_calc *c, const akma_pedersen *key, const BIGNUM *x,
-                                   const BIGNUM *y);
+/* h^exponent mod M. */
+const BIGNUM *akma_pedersen_pow_h(akma_calc *c, const akma_pedersen_secret *secret,
+                                  const BIGNUM *exponent);
 
-/* Whether Com(x, y) = T·S^e, for public values. */
+/* Com(x, y) for each pair of exponents, of which none is wider than x_bits and y_bits. */
+void akma_pedersen_commit(akma_calc *c, const akma_pedersen *key, int x_bits, int y_bits,
+                          const akma_product *commitments, size_t count);
+
+/* Whether Com(x, y) = T·S^e, for public values, of which S is a unit. */
 bool akma_pedersen_opens(akma_calc *c, const akma_pedersen_secret *secret, const BIGNUM *x,
                          const BIGNUM *y, const BIGNUM *T, const BIGNUM *S, const BIGNUM *e);
 

@@ -2,6 +2,7 @@
 
 #include <gmp.h>
 
+#include "core/twopos/power.h"
 #include "core/twopos/sizes.h"
 
 /* The candidates are start + 4k for k below the window. Sieving by the primes up to 2^20 leaves
@@ -70,27 +71,22 @@ static bool is_prime(akma_calc *c, const BIGNUM *candidate)
     return n != NULL && BN_check_prime(n, c->scratch, NULL) == 1;
 }
 
-/* Returns start + 4k for the one of two k that is wanted, in c, or NULL. A Fermat test on both at
- * once weeds out nearly all; only its survivors get the full test. */
-static const BIGNUM *try_pair(akma_calc *c, const search *s, const BIGNUM *start, const size_t k[2])
+/* Returns start + 4k, in c, if it is wanted, or NULL. A Fermat test weeds out nearly all; only its
+ * survivors get the full test. */
+static const BIGNUM *try_candidate(akma_calc *c, const search *s, const BIGNUM *start, size_t k)
 {
-    const BIGNUM *p[2], *exponent[2], *base[2], *power[2], *found = NULL;
-    akma_modulus m[2];
+    const BIGNUM *found = NULL;
     akma_calc t;
 
     akma_calc_init(&t, c->crypto);
-    for (int i = 0; i < 2; i++) {
-        p[i] = akma_int_add(&t, start, akma_int_small(&t, (unsigned)(4 * k[i])));
-        m[i] = akma_modulus_of(&t, p[i]);
-        exponent[i] = akma_int_sub(&t, p[i], BN_value_one());
-        /* OpenSSL pairs the two powers only if the bases are of full width. */
-        base[i] = akma_int_shift_down(&t, start, 8);
-    }
-    akma_mod_pow_pair(&t, power, base, exponent, m);
-    for (int i = 0; i < 2 && akma_calc_ok(&t) && found == NULL; i++)
-        if (BN_is_one(power[i]) && m[i].bits == BN_num_bits(start) &&
-            (!s->safe || is_prime(&t, akma_int_shift_down(&t, p[i], 1))) && is_prime(&t, p[i]))
-            found = akma_int_secret(c, p[i]);
+    const BIGNUM *p = akma_int_add(&t, start, akma_int_small(&t, (unsigned)(4 * k)));
+    const akma_modulus m = akma_modulus_of(&t, p);
+    const BIGNUM *power =
+        akma_mod_pow(&t, akma_int_small(&t, 2), akma_int_sub(&t, p, BN_value_one()), &m);
+
+    if (power != NULL && BN_is_one(power) && m.bits == BN_num_bits(start) &&
+        (!s->safe || is_prime(&t, akma_int_shift_down(&t, p, 1))) && is_prime(&t, p))
+        found = akma_int_secret(c, p);
     akma_calc_did(c, akma_calc_finish(&t, NULL) == AKMA_OK);
     return found;
 }
@@ -103,15 +99,10 @@ static const BIGNUM *find(akma_calc *c, search s, int bits)
     s.struck = akma_calc_alloc(c, s.window);
     while (found == NULL && s.composite != NULL && s.struck != NULL && akma_calc_ok(c)) {
         const BIGNUM *start = sieve(c, &s, bits);
-        size_t pair[2], held = 0;
 
-        for (size_t k = 0; k < s.window && found == NULL && akma_calc_ok(c); k++) {
-            if (s.struck[k])
-                continue;
-            pair[held++ % 2] = k;
-            if (held % 2 == 0)
-                found = try_pair(c, &s, start, pair);
-        }
+        for (size_t k = 0; k < s.window && found == NULL && akma_calc_ok(c); k++)
+            if (!s.struck[k])
+                found = try_candidate(c, &s, start, k);
     }
     return akma_calc_ok(c) ? found : NULL;
 }

@@ -29,22 +29,26 @@ akma_bytes akma_aff_prove(akma_calc *c, const akma_aff_claim *claim, const akma_
     const BIGNUM *gamma1 = akma_int_random_bits(c, AKMA_MASK_BITS(blinding_bits));
     const BIGNUM *gamma2 = akma_int_random_bits(c, AKMA_MASK_BITS(blinding_bits));
     const BIGNUM *sigma = akma_int_random(c, key->N.n);
-    const commitments m = {
-        .S1 = akma_pedersen_commit(c, verifier, witness->v, mu1),
-        .S2 = akma_pedersen_commit(c, verifier, witness->w, mu2),
-        .T1 = akma_pedersen_commit(c, verifier, alpha, gamma1),
-        .T2 = akma_pedersen_commit(c, verifier, beta, gamma2),
-        .A = akma_paillier_affine(c, key, witness->C, alpha, beta, sigma),
+    commitments m = {
+        .A = akma_paillier_affine(c, key, witness->C, alpha, AKMA_MASK_BITS(AKMA_SCALAR_BITS), beta,
+                                  sigma),
         .B1 = akma_point_mul(c, alpha, claim->R2),
         .B2 = akma_point_mul(c, beta, claim->R2),
     };
+    const akma_product hidden[] = {{{witness->v, mu1}, &m.S1},
+                                   {{witness->w, mu2}, &m.S2},
+                                   {{alpha, gamma1}, &m.T1},
+                                   {{beta, gamma2}, &m.T2}};
+
+    akma_pedersen_commit(c, verifier, AKMA_MASK_BITS(AKMA_ADDEND_BITS),
+                         AKMA_MASK_BITS(blinding_bits), hidden, AKMA_COUNT(hidden));
     akma_bytes flat = flatten(c, &m);
     const BIGNUM *e = challenge(c, claim, flat);
     const BIGNUM *z1 = akma_int_affine(c, alpha, e, witness->v);
     const BIGNUM *z2 = akma_int_affine(c, beta, e, witness->w);
     const BIGNUM *z3 = akma_int_affine(c, gamma1, e, mu1);
     const BIGNUM *z4 = akma_int_affine(c, gamma2, e, mu2);
-    const BIGNUM *z5 = akma_mod_mul(c, sigma, akma_mod_pow(c, witness->rho, e, &key->N), key->N.n);
+    const BIGNUM *z5 = akma_mod_mul_pow(c, sigma, witness->rho, e, &key->N);
 
     return akma_wire_encode(
         c, FIELDS(F_FLAT(flat), F_INT(z1), F_INT(z2), F_INT(z3), F_INT(z4), F_INT(z5)));
@@ -70,10 +74,12 @@ static const BIGNUM *expected(akma_calc *c, const akma_aff_verifier *verifier, c
                               const BIGNUM *z2, const BIGNUM *z5)
 {
     const akma_paillier_secret *secret = verifier->paillier;
-    const BIGNUM *rho = akma_factors_pow(c, &secret->primes, verifier->share->rho, z1);
+    const BIGNUM *N = secret->key.N.n;
+    const BIGNUM *u = akma_mod_mul(c, akma_factors_pow(c, &secret->primes, verifier->share->u, z1),
+                                   akma_factors_pow(c, &secret->primes, z5, N), N);
 
     return akma_paillier_encrypt_own(c, secret, akma_int_affine(c, z2, z1, verifier->share->plain),
-                                     akma_mod_mul(c, rho, z5, secret->key.N.n));
+                                     u);
 }
 
 /* z·R2 = B + P */
@@ -109,8 +115,10 @@ void akma_aff_verify(akma_calc *c, akma_reader *in, const akma_aff_claim *claim,
                  "aff: S1 does not open");
     akma_require(c, akma_pedersen_opens(c, K, z2, z4, m.T2, m.S2, e), AKMA_E_BAD_PROOF,
                  "aff: S2 does not open");
+    const BIGNUM *De = akma_factors_pow_joined(c, &verifier->paillier->squares, claim->D,
+                                               (const BIGNUM *[]){e, e});
     akma_require(c,
                  akma_mod_equal(c, expected(c, verifier, z1, z2, z5),
-                                akma_public_mul_pow(c, m.A, claim->D, e, &key->N2), key->N2.n),
+                                akma_mod_mul(c, m.A, De, key->N2.n), key->N2.n),
                  AKMA_E_BAD_PROOF, "aff: D does not match");
 }

@@ -16,14 +16,16 @@ akma_bytes akma_enc_prove(akma_calc *c, akma_bytes context, const akma_pedersen 
     const BIGNUM *alpha = akma_int_random_bits(c, AKMA_MASK_BITS(AKMA_SCALAR_BITS));
     const BIGNUM *mu = akma_int_random_bits(c, blinding_bits);
     const BIGNUM *gamma = akma_int_random_bits(c, AKMA_MASK_BITS(blinding_bits));
-    const BIGNUM *sigma = akma_int_random(c, N);
-    const BIGNUM *S = akma_pedersen_commit(c, verifier, share->plain, mu);
-    const BIGNUM *A = akma_paillier_encrypt_own(c, secret, alpha, sigma);
-    const BIGNUM *T = akma_pedersen_commit(c, verifier, alpha, gamma);
+    const BIGNUM *u = akma_int_random(c, N);
+    const BIGNUM *A = akma_paillier_encrypt_own(c, secret, alpha, u), *S, *T;
+    const akma_product hidden[] = {{{share->plain, mu}, &S}, {{alpha, gamma}, &T}};
+
+    akma_pedersen_commit(c, verifier, AKMA_MASK_BITS(AKMA_SCALAR_BITS),
+                         AKMA_MASK_BITS(blinding_bits), hidden, AKMA_COUNT(hidden));
     const BIGNUM *e = challenge(c, context, share->C, S, A, T);
     const BIGNUM *z1 = akma_int_affine(c, alpha, e, share->plain);
-    const BIGNUM *z2 =
-        akma_mod_mul(c, sigma, akma_factors_pow(c, &secret->primes, share->rho, e), N);
+    const BIGNUM *z2 = akma_paillier_root(
+        c, secret, akma_mod_mul(c, u, akma_factors_pow(c, &secret->primes, share->u, e), N));
     const BIGNUM *z3 = akma_int_affine(c, gamma, e, mu);
 
     return akma_wire_encode(c,
@@ -48,7 +50,7 @@ void akma_enc_verify(akma_calc *c, akma_reader *in, akma_bytes context,
     akma_require(c, akma_pedersen_opens(c, verifier, z1, z3, T, S, e), AKMA_E_BAD_PROOF,
                  "enc: S does not open");
     akma_require(c,
-                 akma_mod_equal(c, akma_paillier_encrypt_public(c, key, z1, z2),
-                                akma_public_mul_pow(c, A, C, e, &key->N2), key->N2.n),
+                 akma_mod_equal(c, akma_paillier_encrypt(c, key, z1, z2),
+                                akma_mod_mul_pow(c, A, C, e, &key->N2), key->N2.n),
                  AKMA_E_BAD_PROOF, "enc: C does not match");
 }

@@ -31,15 +31,13 @@ akma_bytes akma_fac_prove(akma_calc *c, akma_bytes context, const akma_pedersen 
     const BIGNUM *x = akma_int_random_bits(c, AKMA_MASK_BITS(AKMA_BLINDING_BITS(M->bits)));
     const BIGNUM *y = akma_int_random_bits(c, AKMA_MASK_BITS(AKMA_BLINDING_BITS(M->bits)));
     const BIGNUM *xi = akma_int_random_bits(c, XI_BITS(M->bits));
-    const BIGNUM *Q = akma_pedersen_commit(c, verifier, other, nu);
-    const commitments m = {
-        .P = akma_pedersen_commit(c, verifier, p, mu),
-        .Q = Q,
-        .A = akma_pedersen_commit(c, verifier, alpha, x),
-        .B = akma_pedersen_commit(c, verifier, beta, y),
-        .T = akma_mod_mul(c, akma_mod_pow(c, Q, alpha, M), akma_mod_pow(c, verifier->h, xi, M),
-                          M->n),
-    };
+    commitments m;
+    const akma_product hidden[] = {
+        {{p, mu}, &m.P}, {{other, nu}, &m.Q}, {{alpha, x}, &m.A}, {{beta, y}, &m.B}};
+
+    akma_pedersen_commit(c, verifier, AKMA_MASK_BITS(M->bits / 2),
+                         AKMA_MASK_BITS(AKMA_BLINDING_BITS(M->bits)), hidden, AKMA_COUNT(hidden));
+    m.T = akma_mod_mul_pow(c, akma_mod_pow(c, m.Q, alpha, M), verifier->h, xi, M);
     akma_bytes flat = flatten(c, &m);
     const BIGNUM *e = challenge(c, context, secret->key.N.n, flat);
     const BIGNUM *z1 = akma_int_affine(c, alpha, e, p);
@@ -84,8 +82,8 @@ void akma_fac_verify(akma_calc *c, akma_reader *in, akma_bytes context,
                  "fac: P does not open");
     akma_require(c, akma_pedersen_opens(c, verifier, z2, z4, m.B, m.Q, e), AKMA_E_BAD_PROOF,
                  "fac: Q does not open");
-    const BIGNUM *left = akma_public_mul_pow(c, akma_public_pow(c, m.Q, z1, M), key->h, z5, M);
-    const BIGNUM *right = akma_public_mul_pow(c, m.T, key->g, akma_int_mul(c, N->n, e), M);
+    const BIGNUM *left = akma_mod_mul_pow(c, akma_mod_pow(c, m.Q, z1, M), key->h, z5, M);
+    const BIGNUM *right = akma_mod_mul_pow(c, m.T, key->g, akma_int_mul(c, N->n, e), M);
     akma_require(c, akma_mod_equal(c, left, right, M->n), AKMA_E_BAD_PROOF,
                  "fac: the product is not N");
 }

@@ -46,15 +46,14 @@ static const BIGNUM *non_residue(akma_calc *c, const BIGNUM *N)
 akma_bytes akma_mod_prove(akma_calc *c, akma_bytes context, const akma_paillier_secret *secret)
 {
     const akma_factors *primes = &secret->primes;
-    const BIGNUM *N = secret->key.N.n, *w = non_residue(c, N), *fourth[2], *nth[2];
+    const BIGNUM *N = secret->key.N.n, *w = non_residue(c, N), *fourth[2];
     akma_field proof[AKMA_MOD_FIELDS] = {F_INT(w)};
 
     for (int i = 0; i < 2; i++) {
         const BIGNUM *root =
             akma_int_shift_down(c, akma_int_add(c, primes->f[i].n, BN_value_one()), 2);
 
-        fourth[i] = akma_int_mul(c, root, root);
-        nth[i] = akma_mod_inverse(c, N, primes->less_one[i]);
+        fourth[i] = akma_mod_mul(c, root, root, primes->less_one[i]);
     }
     for (unsigned i = 0; i < AKMA_PROOF_ROUNDS; i++) {
         const BIGNUM *y = challenge(c, context, &secret->key.N, w, i);
@@ -69,7 +68,7 @@ akma_bytes akma_mod_prove(akma_calc *c, akma_bytes context, const akma_paillier_
         }
         proof[3 * i + 1] = F_INT(x);
         proof[3 * i + 2] = F_INT(akma_int_small(c, f));
-        proof[3 * i + 3] = F_INT(akma_factors_pow_joined(c, primes, y, nth));
+        proof[3 * i + 3] = F_INT(akma_paillier_root(c, secret, y));
     }
     return akma_wire_encode(c, proof, AKMA_COUNT(proof));
 }
@@ -98,7 +97,6 @@ void akma_mod_verify(akma_calc *c, akma_reader *in, akma_bytes context, const ak
                      "mod: x is not a fourth root");
     }
     for (unsigned i = 0; i < AKMA_PROOF_ROUNDS; i++)
-        akma_require(c,
-                     akma_mod_equal(c, akma_public_pow(c, round[i].z, N->n, N), round[i].y, N->n),
+        akma_require(c, akma_mod_equal(c, akma_mod_pow(c, round[i].z, N->n, N), round[i].y, N->n),
                      AKMA_E_BAD_PROOF, "mod: z is not an Nth root");
 }

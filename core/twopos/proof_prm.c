@@ -19,7 +19,7 @@ akma_bytes akma_prm_prove(akma_calc *c, akma_bytes context, const akma_pedersen_
 
     for (int i = 0; i < AKMA_PROOF_ROUNDS; i++) {
         a[i] = akma_int_random(c, phi);
-        A[i] = F_INT(akma_factors_pow(c, primes, secret->key.h, a[i]));
+        A[i] = F_INT(akma_pedersen_pow_h(c, secret, a[i]));
     }
     e = challenge(c, context, &secret->key, A);
     if (e == NULL)
@@ -44,7 +44,7 @@ void akma_prm_verify(akma_calc *c, akma_reader *in, akma_bytes context, const ak
         const BIGNUM *right =
             BN_is_bit_set(e, i) ? akma_mod_mul(c, A[i].integer, key->g, M) : A[i].integer;
 
-        akma_require(c, akma_mod_equal(c, akma_public_pow(c, key->h, z[i], &key->M), right, M),
+        akma_require(c, akma_mod_equal(c, akma_mod_pow(c, key->h, z[i], &key->M), right, M),
                      AKMA_E_BAD_PROOF, "prm: the equation fails");
     }
 }

@@ -147,7 +147,7 @@ static akma_bytes answer_m3(akma_2pos_session *s, akma_bytes message, int64_t no
     };
     const akma_aff_claim claim = {
         .context = akma_2pos_sid3(c, s->sid2, R1, s->R2, r),
-        .D = akma_paillier_affine(c, &s->paillier, s->C, x.v, x.w, x.rho),
+        .D = akma_paillier_affine(c, &s->paillier, s->C, x.v, AKMA_SCALAR_BITS, x.w, x.rho),
         .R2 = s->R2,
     };
     akma_bytes aff = akma_aff_prove(c, &claim, &s->K1, &s->paillier, &x);

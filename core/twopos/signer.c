@@ -39,8 +39,8 @@ akma_status akma_2pos_signer_new(akma_2pos_signer **signer, const akma_2pos_enro
     akma_calc *c = &s->calc;
     akma_calc_init(c, enrolment->calc.crypto);
     s->share.plain = akma_int_random(c, c->q);
-    s->share.rho = akma_int_random(c, paillier->key.N.n);
-    s->share.C = akma_paillier_encrypt_own(c, paillier, s->share.plain, s->share.rho);
+    s->share.u = akma_int_random(c, paillier->key.N.n);
+    s->share.C = akma_paillier_encrypt_own(c, paillier, s->share.plain, s->share.u);
     s->enc = akma_enc_prove(c, enrolment->ctx, &enrolment->K2, paillier, &s->share);
     akma_status status = akma_calc_result(c, err);
     if (status == AKMA_OK)
@@ -87,8 +87,8 @@ static void blind_digest(akma_2pos_signer *s, const akma_2pos_key *key, akma_byt
     const BIGNUM *z = akma_mod(c, akma_int_of(c, digest), c->q);
     akma_require(c, z != NULL && !BN_is_zero(z), AKMA_E_INVALID_PARAM,
                  "signer: the digest is zero");
-    s->d = akma_mod_mul(c, akma_mod_mul(c, z, s->share.plain, c->q), akma_scalar_inverse(c, s->x1),
-                        c->q);
+    const BIGNUM *za = akma_mod_mul(c, z, s->share.plain, c->q);
+    s->d = akma_int_publish(c, akma_mod_mul(c, za, akma_scalar_inverse(c, s->x1), c->q));
 }
 
 akma_status akma_2pos_signer_start(akma_2pos_signer *signer, akma_buf *m1, const akma_2pos_key *key,
@@ -149,8 +149,8 @@ akma_status akma_2pos_signer_finish(akma_2pos_signer *signer, akma_buf *signatur
     akma_calc *c = begin(s, FINISH);
     const BIGNUM *y = akma_paillier_decrypt_scalar(c, &s->enrolment->paillier, open_m4(s, m4));
     const BIGNUM *scale = akma_scalar_inverse(c, akma_mod_mul(c, s->share.plain, s->k1, c->q));
-    akma_bytes der =
-        akma_ecdsa_der(c, s->r, akma_mod_mul(c, akma_mod_mul(c, y, s->x1, c->q), scale, c->q));
+    const BIGNUM *result = akma_mod_mul(c, akma_mod_mul(c, y, s->x1, c->q), scale, c->q);
+    akma_bytes der = akma_ecdsa_der(c, s->r, akma_int_publish(c, result));
 
     akma_require(c, akma_ecdsa_verify(c, s->public_key, s->digest, der), AKMA_E_BAD_SIGNATURE,
                  "signer: the result is not a signature");

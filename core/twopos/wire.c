@@ -9,13 +9,6 @@
 #define OLDEST_RECORD_VERSION 1
 static const uint8_t record_version[] = {1};
 
-static akma_bytes minimal_bytes(akma_calc *c, const BIGNUM *a)
-{
-    uint8_t *out = akma_calc_ok(c) ? akma_calc_alloc(c, (size_t)BN_num_bytes(a)) : NULL;
-
-    return out != NULL ? AKMA_BYTES(out, (size_t)BN_bn2bin(a, out)) : (akma_bytes){0};
-}
-
 /* prefix, then E(fields). */
 static akma_bytes encode(akma_calc *c, akma_bytes prefix, const akma_field *fields, size_t count)
 {
@@ -26,7 +19,7 @@ static akma_bytes encode(akma_calc *c, akma_bytes prefix, const akma_field *fiel
         if (f->kind == AKMA_FIELD_FLAT)
             akma_put_bytes(&out, f->bytes);
         else if (f->kind == AKMA_FIELD_INT)
-            akma_put_vec32(&out, minimal_bytes(c, f->integer));
+            akma_put_vec32(&out, akma_public_bytes(c, f->integer));
         else if (f->kind == AKMA_FIELD_POINT)
             akma_put_vec32(&out, akma_point_bytes(c, f->point));
         else

@@ -1,12 +1,11 @@
-/* A whole 2POS signature with every share, prime and random draw marked secret. Our code may act
- * only on what it publishes: a hash, an integer, point or signature as it is encoded, and the
- * length of a number. taint_twopos.supp leaves the inside of libcrypto to OpenSSL, but a secret is
- * reported if it reaches GMP or OpenSSL's variable-time power. */
+/* Loading both parties' files and a whole 2POS signature, with every share, prime and random draw
+ * marked secret. Our code may act only on what it publishes: a hash, an integer or point as it is
+ * encoded, and the length of a number. taint_twopos.supp names each routine that is trusted with a
+ * secret. Valgrind hides AVX-512, so this is the arithmetic without the kernel. */
 #include <dlfcn.h>
 
 #include <openssl/evp.h>
 #include <openssl/rand.h>
-#include <valgrind/memcheck.h>
 
 #include "test/taint/taint.h"
 #include "test/twopos/stored.h"
@@ -33,6 +32,50 @@ int BN_num_bits(const BIGNUM *a)
     return published(REAL(BN_num_bits)(a));
 }
 
+/* The length of a result is public. A BIGNUM starts with a pointer, two lengths and a sign. */
+#define WITH_PUBLIC_LENGTH(name, parameters, arguments)     \
+    int name parameters                                     \
+    {                                                       \
+        int ok = REAL(name) arguments; /* NOLINT: a list */ \
+                                                            \
+        mark_public(r, sizeof(void *) + 3 * sizeof(int));   \
+        return ok;                                          \
+    }
+
+/* NOLINTBEGIN: the result is always named r */
+/* clang-format off */
+WITH_PUBLIC_LENGTH(BN_mask_bits, (BIGNUM *r, int n), (r, n))
+WITH_PUBLIC_LENGTH(BN_lshift, (BIGNUM *r, const BIGNUM *a, int n), (r, a, n))
+WITH_PUBLIC_LENGTH(BN_uadd, (BIGNUM *r, const BIGNUM *a, const BIGNUM *b), (r, a, b))
+WITH_PUBLIC_LENGTH(BN_sub, (BIGNUM *r, const BIGNUM *a, const BIGNUM *b), (r, a, b))
+WITH_PUBLIC_LENGTH(BN_from_montgomery, (BIGNUM *r, const BIGNUM *a, BN_MONT_CTX *m, BN_CTX *c),
+                   (r, a, m, c))
+WITH_PUBLIC_LENGTH(BN_mod_mul_montgomery,
+                   (BIGNUM *r, const BIGNUM *a, const BIGNUM *b, BN_MONT_CTX *m, BN_CTX *c),
+                   (r, a, b, m, c))
+WITH_PUBLIC_LENGTH(BN_mod_exp_mont_consttime,
+                   (BIGNUM *r, const BIGNUM *a, const BIGNUM *e, const BIGNUM *n, BN_CTX *c,
+                    BN_MONT_CTX *m),
+                   (r, a, e, n, c, m))
+/* clang-format on */
+/* NOLINTEND */
+
+/* libcrypto's own two leave no frame by which to name them. */
+int BN_bn2binpad(const BIGNUM *a, unsigned char *to, int tolen)
+{
+    return published(REAL(BN_bn2binpad)(a, to, tolen));
+}
+
+int BN_bn2lebinpad(const BIGNUM *a, unsigned char *to, int tolen)
+{
+    return published(REAL(BN_bn2lebinpad)(a, to, tolen));
+}
+
+int BN_is_odd(const BIGNUM *a)
+{
+    return published(REAL(BN_is_odd)(a));
+}
+
 size_t EC_POINT_point2oct(const EC_GROUP *group, const EC_POINT *p, point_conversion_form_t form,
                           unsigned char *buf, size_t len, BN_CTX *ctx)
 {
@@ -50,15 +93,6 @@ int BN_bn2bin(const BIGNUM *a, unsigned char *to)
     return len;
 }
 
-int i2d_ECDSA_SIG(const ECDSA_SIG *a, unsigned char **out)
-{
-    unsigned char *start = *out;
-    int len = published(REAL(i2d_ECDSA_SIG)(a, out));
-
-    mark_public(start, (size_t)len);
-    return len;
-}
-
 int EVP_DigestFinalXOF(EVP_MD_CTX *ctx, unsigned char *md, size_t len)
 {
     int ok = REAL(EVP_DigestFinalXOF)(ctx, md, len);
@@ -67,53 +101,31 @@ int EVP_DigestFinalXOF(EVP_MD_CTX *ctx, unsigned char *md, size_t len)
     return ok;
 }
 
-static void assert_public_int(const BIGNUM *a)
+/* The linker sends the loaders' calls here (--wrap). */
+__typeof__(akma_take_secret) __real_akma_take_secret, __wrap_akma_take_secret; /* NOLINT: names */
+
+const BIGNUM *__wrap_akma_take_secret(akma_calc *c, akma_reader *in, size_t len)
 {
-    uint8_t octets[2 * AKMA_2POS_BITS_MAX / 8];
+    mark_secret(in->next + sizeof(uint32_t), len);
+    return __real_akma_take_secret(c, in, len);
+}
+
+static void assert_secret_int(const BIGNUM *a)
+{
+    uint8_t octets[AKMA_2POS_BITS_MAX / 8];
 
     assert_int_equal(BN_bn2binpad(a, octets, sizeof octets), sizeof octets);
-    assert_int_equal(VALGRIND_CHECK_MEM_IS_DEFINED(octets, sizeof octets), 0);
+    assert_secret(octets, sizeof octets);
 }
 
-/* The one power whose time depends on its operands. */
-int BN_mod_exp_mont(BIGNUM *r, const BIGNUM *a, const BIGNUM *p, const BIGNUM *m, BN_CTX *ctx,
-                    BN_MONT_CTX *m_ctx)
+static void load(stored_parties *parties)
 {
-    assert_public_int(a);
-    assert_public_int(p);
-    assert_public_int(m);
-    return REAL(BN_mod_exp_mont)(r, a, p, m, ctx, m_ctx);
-}
-
-static void mark_secret_int(const BIGNUM *a)
-{
-    uint8_t octets[2 * AKMA_2POS_BITS_MAX / 8];
-    int len = BN_bn2binpad(a, octets, BN_num_bytes(a));
-
-    /* Its length stays public, and that it is odd. */
-    mark_secret(octets + 1, (size_t)len - 2);
-    assert_non_null(BN_bin2bn(octets, len, (BIGNUM *)a));
-}
-
-static void mark_secret_factors(const akma_factors *factors)
-{
-    for (int i = 0; i < 2; i++) {
-        mark_secret_int(factors->f[i].n);
-        mark_secret_int(factors->less_one[i]);
-    }
-    mark_secret_int(factors->inverse);
-}
-
-static void mark_secrets(stored_parties *parties)
-{
-    mark_secret(parties->key.x1, sizeof parties->key.x1);
-    mark_secret(parties->cosigner.master.data, parties->cosigner.master.len);
-    mark_secret_factors(&parties->cosigner.K2.primes);
-    mark_secret_int(parties->cosigner.K2.lambda);
-    mark_secret_factors(&parties->enrolment.paillier.primes);
-    mark_secret_factors(&parties->enrolment.paillier.squares);
-    mark_secret_factors(&parties->enrolment.K1.primes);
-    mark_secret_int(parties->enrolment.K1.lambda);
+    mark_secret(&parties->master, sizeof parties->master);
+    load_stored(parties, test_crypto());
+    assert_secret(parties->key.x1, sizeof parties->key.x1);
+    assert_secret_int(parties->enrolment.paillier.squares.inverse);
+    assert_secret_int(parties->enrolment.K1.lambda);
+    assert_secret_int(parties->cosigner.K2.primes.f[0].n);
 }
 
 static akma_bytes sent(const akma_buf *message)
@@ -122,7 +134,7 @@ static akma_bytes sent(const akma_buf *message)
     return akma_buf_bytes(message);
 }
 
-static void both_parties_sign(void **state)
+static void both_parties_load_and_sign(void **state)
 {
     stored_parties parties = {0};
     akma_2pos_session *session;
@@ -130,8 +142,7 @@ static void both_parties_sign(void **state)
     akma_buf m[5] = {{0}};
 
     (void)state;
-    load_stored(&parties, test_crypto());
-    mark_secrets(&parties);
+    load(&parties);
     assert_non_null(session = akma_2pos_session_new(&parties.cosigner, STORED_SUPI));
     assert_ok(akma_2pos_signer_new(&signer, &parties.enrolment, NULL));
     assert_ok(akma_2pos_signer_start(signer, &m[0], &parties.key, akma_text("digest"), NULL));
@@ -150,7 +161,7 @@ static void both_parties_sign(void **state)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(both_parties_sign)};
+    const struct CMUnitTest tests[] = {cmocka_unit_test(both_parties_load_and_sign)};
 
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
