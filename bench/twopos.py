@@ -1,39 +1,68 @@
-"""What a 2POS signature costs each party, in RSA-2048 signatures, and a whole E2E-AKMA login."""
+"""What a 2POS signature costs each party, against the first release, and a whole E2E-AKMA login."""
 
 import resource
 import statistics
+import subprocess
+import tempfile
 import time
+from pathlib import Path
 
 from report import Report, interleave
 
-from harness import BUILD, Lab, run
+from harness import BUILD, ROOT, Lab, environment, run
 
-ROUNDS = 25
-TARGETS = {"device, online": 16, "device, in total": 38, "co-signer": 72}
-# With AVX-512 IFMA, OpenSSL has vector code for the 1024-bit halves of RSA-2048, and none for the
-# 4096-bit numbers of Paillier. That halves the unit and leaves the work. This turns it off.
-SAME_MULTIPLIER = {"OPENSSL_ia32cap": ":~0x200000"}
+ROUNDS = 61
+RELEASE = "c3e26cb"
+TODAY = BUILD / "bench/twopos"
+# The release has no kernel, but loses OpenSSL's own use of IFMA, as on a processor without it.
+KERNEL_OFF = {"OPENSSL_ia32cap": ":~0x200000"}
+PARTIES = {"device": 1, "co-signer": 2}  # their columns; the power is in the first
 
-
-def measure(bits: int, rounds: int, env: dict[str, str]) -> tuple[list[float], list[list[float]]]:
-    lines = run(BUILD / "bench/twopos", bits, rounds, env=env, timeout=600).stdout.splitlines()
-    once, *each = ([float(word) for word in line.split()] for line in lines)
-    return once, each
+Rows = list[list[float]]
 
 
-def medians(rows: list[list[float]]) -> list[float]:
-    return [statistics.median(column) for column in zip(*rows)]
+def build_release(folder: Path) -> Path:
+    """The driver on the release's core/. This needs a clone with its history."""
+    run("git", "archive", "-o", folder / "core.tar", RELEASE, "core", cwd=ROOT)
+    run("tar", "-xf", "core.tar", cwd=folder)
+    run("cc", "-O2", "-D_GNU_SOURCE", "-I.", ROOT / "bench/twopos.c", *folder.glob("core/*.c"),
+        *folder.glob("core/twopos/*.c"), "-lcrypto", "-lgmp", "-o", "twopos", cwd=folder, timeout=300)
+    return folder / "twopos"
 
 
-def in_units(rounds: list[list[float]]) -> dict[str, float]:
-    ratios = [[online / unit, (ahead + online) / unit, cosigner / unit]
-              for unit, ahead, online, cosigner, _ in rounds]
-    return dict(zip(TARGETS, medians(ratios)))
+def measure(programs: list[Path], bits: int, rounds: int, env: dict[str, str]) -> list[Rows]:
+    """Each program's row for the set-up, and then those of its signatures, which they make in turn."""
+    drivers = [subprocess.Popen([program, str(bits)], env=environment(env), text=True, bufsize=1,
+                                stdin=subprocess.PIPE, stdout=subprocess.PIPE) for program in programs]
+
+    def row(driver: subprocess.Popen[str], request: str) -> list[float]:
+        assert driver.stdin and driver.stdout
+        driver.stdin.write(request)
+        words = driver.stdout.readline().split()
+        assert words, f"{driver.args!r} failed"
+        return [float(word) for word in words]
+
+    turns = [[row(driver, request) for driver in drivers] for request in ["", *"\n" * rounds]]
+    for driver in drivers:
+        driver.communicate()
+    return [list(rows) for rows in zip(*turns)]
 
 
-def describe(report: Report, bits: int, once: list[float], rounds: list[list[float]]) -> None:
-    _, ahead, online, cosigner, size = medians(rounds)
-    report.figure(f"{bits} bits: signature, device", (ahead + online) * 1000, "ms")
+def compare(report: Report, release: Path, case: str, env: dict[str, str], limits: list[float]) -> Rows:
+    old, new = measure([release, TODAY], 2048, ROUNDS, env)
+    for (party, i), limit in zip(PARTIES.items(), limits):
+        ratio = statistics.median(a[i] / b[i] for a, b in zip(new[1:], old[1:]))
+        now, then = (statistics.median(row[i] / row[0] for row in rows[1:]) for rows in (new, old))
+        report.at_most(f"{party}, {case}", ratio, limit)
+        report.figure("  in powers with a 4096-bit modulus and a 2048-bit exponent", now, "",
+                      f"the release: {then:.2f}")
+    return new
+
+
+def describe(report: Report, bits: int, rows: Rows) -> None:
+    once, *rounds = rows
+    _, device, cosigner, size = (statistics.median(column) for column in zip(*rounds))
+    report.figure(f"{bits} bits: signature, device", device * 1000, "ms")
     report.figure(f"{bits} bits: signature, co-signer", cosigner * 1000, "ms")
     report.figure(f"{bits} bits: signature, messages", size, "bytes")
     report.figure(f"{bits} bits: set-up of the co-signer (one draw)", once[0], "s")
@@ -66,15 +95,16 @@ def logins(report: Report) -> None:
 
 
 def main() -> None:
-    report = Report("2POS at 2048 bits, in RSA-2048 signatures. The paper's hardware is not this one.")
-    for name, ratio in in_units(measure(2048, ROUNDS, SAME_MULTIPLIER)[1]).items():
-        report.at_most(f"{name} (AVX-512 IFMA off for both)", ratio, TARGETS[name])
-    once, rounds = measure(2048, ROUNDS, {})
-    for name, ratio in in_units(rounds).items():
-        report.figure(f"{name} (this processor as it is)", ratio, "x",
-                      f"{'within' if ratio <= TARGETS[name] else 'above'} {TARGETS[name]}")
-    describe(report, 2048, once, rounds)
-    describe(report, 3072, *measure(3072, 5, {}))
+    report = Report(f"2POS at 2048 bits, over the CPU of {RELEASE}. The paper's hardware is not this one.")
+    with tempfile.TemporaryDirectory() as folder:
+        release = build_release(Path(folder))
+        if "avx512ifma" in Path("/proc/cpuinfo").read_text().split():
+            rows = compare(report, release, "this processor as it is", {}, [0.6, 0.35])
+            compare(report, release, "kernel off", KERNEL_OFF, [0.9, 0.9])
+        else:
+            rows = compare(report, release, "this processor, which has no IFMA", {}, [0.9, 0.9])
+    describe(report, 2048, rows)
+    describe(report, 3072, *measure([TODAY], 3072, 11, {}))
     logins(report)
     report.exit()
 
