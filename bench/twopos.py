@@ -55,7 +55,7 @@ def compare(report: Report, release: Path, case: str, env: dict[str, str], limit
         now, then = (statistics.median(row[i] / row[0] for row in rows[1:]) for rows in (new, old))
         report.at_most(f"{party}, {case}", ratio, limit)
         report.figure("  in powers with a 4096-bit modulus and a 2048-bit exponent", now, "",
-                      f"the release: {then:.2f}")
+                      f"target {limit * then:.2f}; the release takes {then:.2f}")
     return new
 
 
