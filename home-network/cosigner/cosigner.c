@@ -12,7 +12,7 @@
 #define RATE_SLOTS (1 << 16)
 #define ENROLMENT_BURST 10
 #define ENROLMENT_INTERVAL_US ((int64_t)10 * MINUTE_US)
-/* About 5 s of signatures. Past that, a device does better at another instance. */
+/* Some seconds of signatures. Past that, a device does better at another instance. */
 #define QUEUE_LEN_PER_THREAD 128
 
 static void read_keys(akma_cosigner_keys *keys, const akma_hn *hn, akma_error *err)

@@ -11,7 +11,7 @@ typedef struct {
     akma_cosigner_source channel;
     akma_pool *workers;
     akma_rate_table *requests;   /* by SUPI and kind of message */
-    akma_rate_table *enrolments; /* each costs as much as 15 signatures */
+    akma_rate_table *enrolments; /* each costs as much as 15 to 20 signatures */
     akma_metric *signatures;
     akma_metric *refusals;
 } akma_cosigner_service;
