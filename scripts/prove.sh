@@ -13,6 +13,8 @@ fi
 [ $# -gt 0 ] || set -- "$models"/*.pv
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
+# The workers take no more runs once that folder has gone.
+trap 'exit 1' HUP INT TERM
 logs=${AKMA_PROVE_LOGS:-$scratch}
 mkdir -p "$logs"
 : >"$scratch/passed"
@@ -41,7 +43,7 @@ single_out() {
         END { if (off) print "the_model_has_no_switch_" off }' "$1"
 }
 
-# Of an equivalence ProVerif never says "false", but it does say whether it has a trace.
+# Of an equivalence ProVerif seldom says "false", but it does say whether it has a trace.
 verdict() {
     awk '
         /^A trace has been found/ { traced = 1 }
@@ -63,8 +65,9 @@ check() {
     run=$(basename "$1" .pv).$2${4:+.without.$4}
     single_out "$1" "$2" "$4" >"$logs/$run.pv"
     status=0
-    timeout "$seconds" proverif -lib "$models/primitives.pvl" "$logs/$run.pv" \
+    timeout --foreground "$seconds" proverif -lib "$models/primitives.pvl" "$logs/$run.pv" \
         >"$logs/$run.log" 2>&1 </dev/null || status=$?
+    [ "$status" != 130 ] || exit 1
     case $status in
     0) found=$(verdict "$logs/$run.log") ;;
     124) found="no answer in $seconds s" ;;
@@ -79,6 +82,10 @@ check() {
 for model; do
     runs "$model" | grep . || { echo "$0: $model makes no claim" >&2 && exit 1; }
 done >"$scratch/runs"
+if awk '$3 == "-" { $2 = ""; print }' "$scratch/runs" | sort | uniq -d | grep . >&2; then
+    echo "$0: two claims of a model have that name; rename one" >&2
+    exit 1
+fi
 
 # One worker for each core. Each takes the runs that it is the first to mark.
 for _ in $(seq "$(nproc)"); do
