@@ -110,7 +110,7 @@ static akma_status phase1(akma_attach *attach, akma_key *k_ausf, akma_error *err
 
     if (opened && state.registered)
         st = send_request(attach, &state, &run, err);
-    /* No lost message leads here, only lost state: a restored backup, or replaced SIM keys. */
+    /* No lost message leads here. A repeated one does, a restored backup, or new SIM keys. */
     if (opened && (!state.registered || st == AKMA_E_NOT_FOUND)) {
         *err = (akma_error){0};
         st = register_device(attach, &state, err);
