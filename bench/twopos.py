@@ -1,5 +1,6 @@
 """What a 2POS signature costs each party, against the first release, and a whole E2E-AKMA login."""
 
+import os
 import resource
 import statistics
 import subprocess
@@ -34,6 +35,8 @@ def measure(programs: list[Path], bits: int, rounds: int, env: dict[str, str]) -
     """Each program's row for the set-up, and then those of its signatures, which they make in turn."""
     drivers = [subprocess.Popen([program, str(bits)], env=environment(env), text=True, bufsize=1,
                                 stdin=subprocess.PIPE, stdout=subprocess.PIPE) for program in programs]
+    for driver in drivers:  # Two virtual cores may run at different speeds.
+        os.sched_setaffinity(driver.pid, {max(os.sched_getaffinity(0))})
 
     def row(driver: subprocess.Popen[str], request: str) -> list[float]:
         assert driver.stdin and driver.stdout
