@@ -1,11 +1,14 @@
 #include "core/twopos/power.h"
 
+#include <sys/param.h>
+
 #define DIGIT_BITS 5
 #define ENTRIES (1 << DIGIT_BITS)
 
-/* Entry d is the product of base^(2^(j·spacing)) over the bits j of d. A round squares so many
- * times, and multiplies by one entry. A spacing of 1 gives the usual fixed window. A wide spacing
- * with one squaring gives Lim and Lee's comb, which does most squarings once for all exponents. */
+/* Entry d is the product of base^(2^(j·spacing)) over the bits j of d. A round is so many
+ * squarings, and a product with one entry. A spacing of 1 gives the usual fixed window. A wide
+ * spacing with one squaring gives Lim and Lee's comb, which does most squarings once for all
+ * exponents. */
 typedef struct akma_comb {
     size_t bits, spacing, squarings, rounds;
     uint64_t *entries;
@@ -16,7 +19,7 @@ typedef struct akma_comb {
  * random r. The accumulator then holds r once for each table in use, after every round. r need only
  * be drawn after the peer has chosen. The kernel needs none of this, and has r = 1. */
 typedef struct {
-    const uint64_t *one, *r, *inverse, *entry;
+    const uint64_t *one, *r, *inverse;
 } blinding;
 
 static table table_of(const akma_accumulator *a, const blinding *b, const BIGNUM *base, size_t bits,
@@ -27,9 +30,12 @@ static table table_of(const akma_accumulator *a, const blinding *b, const BIGNUM
     table t = {bits, comb ? rounds : 1, comb ? 1 : DIGIT_BITS, rounds,
                akma_mont_elements(a, ENTRIES)};
 
-    if (!akma_calc_did(a->c, bits % 8 == 0 && b->entry != NULL))
+    if (!akma_calc_did(a->c, bits % 8 == 0 && b->inverse != NULL && t.entries != NULL))
         return (table){0};
-    memcpy(t.entries, b->entry, a->words * sizeof *t.entries);
+    akma_mont_load(a, b->inverse);
+    akma_mont_square(a, t.squarings);
+    akma_mont_multiply(a, b->r);
+    akma_mont_store(a, t.entries);
     akma_mont_load(a, value);
     for (size_t bit = 1; bit < ENTRIES; bit *= 2) {
         akma_mont_square(a, bit > 1 ? t.spacing : 0);
@@ -83,10 +89,10 @@ static blinding no_blinding(const akma_accumulator *a)
 {
     const uint64_t *one = akma_mont_enter(a, BN_value_one());
 
-    return (blinding){one, one, one, one};
+    return (blinding){one, one, one};
 }
 
-static blinding random_blinding(const akma_accumulator *a, size_t squarings)
+static blinding random_blinding(const akma_accumulator *a)
 {
     BIGNUM *r = akma_int_new(a->c);
     const BIGNUM *inverse;
@@ -96,18 +102,8 @@ static blinding random_blinding(const akma_accumulator *a, size_t squarings)
         akma_calc_did(a->c, r != NULL && BN_rand_range_ex(r, a->m->n, 0, a->c->scratch));
         inverse = akma_public_inverse(a->c, r, a->m->n);
     } while (inverse != NULL && BN_is_zero(inverse));
-
-    blinding b = {akma_mont_enter(a, BN_value_one()), akma_mont_enter(a, r),
-                  akma_mont_enter(a, inverse), .entry = NULL};
-    uint64_t *entry = akma_mont_elements(a, 1);
-    if (entry != NULL) {
-        akma_mont_load(a, b.inverse);
-        akma_mont_square(a, squarings);
-        akma_mont_multiply(a, b.r);
-        akma_mont_store(a, entry);
-    }
-    b.entry = entry;
-    return b;
+    return (blinding){akma_mont_enter(a, BN_value_one()), akma_mont_enter(a, r),
+                      akma_mont_enter(a, inverse)};
 }
 
 /* The product of a power from each of one or two tables. */
@@ -115,23 +111,26 @@ static const BIGNUM *evaluate(const akma_accumulator *a, const blinding *b, cons
                               const BIGNUM *const *exponents, size_t count)
 {
     akma_bytes exponent[2];
-    size_t rounds = 0;
+    size_t left = 0; /* squarings */
 
     for (size_t i = 0; i < count; i++) {
         exponent[i] = akma_int_little_endian(a->c, exponents[i], t[i].bits / 8);
-        rounds = t[i].rounds > rounds ? t[i].rounds : rounds;
+        left = MAX(left, t[i].rounds * t[i].squarings);
     }
     if (!akma_calc_ok(a->c))
         return NULL;
     akma_mont_load(a, b->one);
-    while (rounds-- > 0) {
+    while (left-- > 0) {
         for (size_t i = 0; i < count; i++)
-            if (rounds + 1 == t[i].rounds)
+            if (left + 1 == t[i].rounds * t[i].squarings)
                 akma_mont_multiply(a, b->r);
-        akma_mont_square(a, t->squarings);
-        for (size_t i = 0; i < count; i++)
-            if (rounds < t[i].rounds)
-                akma_mont_multiply(a, look_up(a, &t[i], digit_of(&t[i], exponent[i], rounds)));
+        akma_mont_square(a, 1);
+        for (size_t i = 0; i < count; i++) {
+            const size_t round = left / t[i].squarings;
+
+            if (left % t[i].squarings == 0 && round < t[i].rounds)
+                akma_mont_multiply(a, look_up(a, &t[i], digit_of(&t[i], exponent[i], round)));
+        }
     }
     for (size_t i = 0; i < count; i++)
         akma_mont_multiply(a, b->inverse);
@@ -193,12 +192,13 @@ const BIGNUM *akma_comb_pow(akma_calc *c, const akma_comb *comb, const BIGNUM *e
 void akma_mod_products(akma_calc *c, const akma_base base[2], const akma_product *products,
                        size_t count, const akma_modulus *m)
 {
+    const size_t first = (size_t)base[0].exponent_bits, second = (size_t)base[1].exponent_bits;
     const bool comb = count > 1;
     const akma_accumulator a = akma_mont_accumulator(c, m);
-    const blinding b =
-        m->ifma != NULL ? no_blinding(&a) : random_blinding(&a, comb ? 1 : DIGIT_BITS);
-    const table t[2] = {table_of(&a, &b, base[0].value, (size_t)base[0].exponent_bits, comb),
-                        table_of(&a, &b, base[1].value, (size_t)base[1].exponent_bits, comb)};
+    const blinding b = m->ifma != NULL ? no_blinding(&a) : random_blinding(&a);
+    /* A short first exponent does better with a window, on the squarings of the second's comb. */
+    const table t[2] = {table_of(&a, &b, base[0].value, first, comb && first > second / 4),
+                        table_of(&a, &b, base[1].value, second, comb)};
 
     for (size_t i = 0; i < count; i++)
         *products[i].result = evaluate(&a, &b, t, products[i].exponent, 2);

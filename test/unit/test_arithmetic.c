@@ -198,6 +198,9 @@ static void check_products(const akma_modulus *m)
 {
     check_products_of(m,
                       (akma_base[]){{number(m->bits, RANDOM), 40}, {number(m->bits, RANDOM), 136}});
+    /* Together, these have one window and one comb. */
+    check_products_of(m, (akma_base[]){{number(m->bits, RANDOM), 32}, {less_one(m->n), 136}});
+    check_products_of(m, (akma_base[]){{less_one(m->n), 8}, {number(m->bits, RANDOM), 136}});
     check_products_of(m, (akma_base[]){{number(m->bits, ALL_ONES), 64}, {less_one(m->n), 8}});
 }
 
