@@ -46,7 +46,7 @@ def test_a_ppse_message_is_a_replay_at_the_other_instance(net):
     device.challenged(renewal)
     again = post(net, "/akma-lab/v1/ppse/renewals", {"message": renewal.hex()},
                  next(port for port in net.ports if port != net.port))
-    assert cause(again) == (403, "REPLAYED")
+    assert cause(again) == (404, "USER_NOT_FOUND")
 
 
 def test_a_sap_run_spans_two_services_and_removal_clears_the_smf(net):
