@@ -31,7 +31,7 @@ static table table_of(const akma_accumulator *a, const blinding *b, const BIGNUM
                akma_mont_elements(a, ENTRIES)};
 
     if (!akma_calc_did(a->c, bits % 8 == 0 && b->inverse != NULL && t.entries != NULL))
-        return (table){0};
+        return (table){.squarings = 1};
     akma_mont_load(a, b->inverse);
     akma_mont_square(a, t.squarings);
     akma_mont_multiply(a, b->r);
